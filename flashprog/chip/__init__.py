@@ -1,0 +1,1 @@
+"""What a chip is: the catalogue, SFDP, identification, registers and protection maps."""

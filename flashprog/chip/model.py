@@ -1,0 +1,148 @@
+"""What is known of a chip. Operations read this description and never test an ID."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from flashprog.chip.registers import BlockLocks, Protection, SecurityRegisters, StatusLayout
+
+
+class Duration(NamedTuple):
+    """In seconds. `most` is the longest that any grade of the part may take."""
+
+    typical: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Eraser:
+    """An erase command. Within `span`, it clears the aligned block of `size`, cut off at the span's ends.
+
+    The blocks of a chip's erasers nest: two of them are apart, or one lies within the other.
+    """
+
+    opcode: int
+    size: int
+    span: range
+    time: Duration
+    #: False for chip erase.
+    takes_address: bool = True
+
+
+class Addressing(StrEnum):
+    """How addresses reach the chip."""
+
+    THREE_BYTES = "3 bytes"
+    #: The chip knows no other width.
+    FOUR_BYTES = "4 bytes"
+    #: 13h, 12h and the erasers' opcodes take four bytes in any mode.
+    OPCODES = "4-byte opcodes"
+    #: The usual opcodes take four bytes once `Chip.mode_switch` has been used.
+    MODE = "4-byte mode"
+    #: Three bytes, below the byte in `Chip.bank`.
+    BANK = "bank register"
+
+
+@dataclass(frozen=True)
+class ModeSwitch:
+    """How 4-byte address mode is entered, left and seen."""
+
+    enter: int = 0xB7
+    leave: int = 0xE9
+    needs_write_enable: bool = False
+    #: The opcode that reads a register, and the mask of the bit in it that shows the mode.
+    flag: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class BankRegister:
+    """Holds the top byte of 3-byte addresses."""
+
+    read: int = 0xC8
+    write: int = 0xC5
+
+
+@dataclass(frozen=True)
+class Dies:
+    """A stack of dies. No read crosses a die, and its erasers include no chip erase that would miss one."""
+
+    size: int
+    #: Takes the die's number, and makes the status register speak for that die.
+    select: int | None = None
+    #: Each die's addresses start at zero.
+    separate: bool = False
+
+
+@dataclass(frozen=True)
+class ErrorFlags:
+    """Bits that report a failed erase or program."""
+
+    read: int
+    mask: int
+    #: Where the flags stay set until cleared.
+    clear: int | None = None
+    #: A write ends only once the register has been read.
+    read_after_each_write: bool = False
+
+
+@dataclass(frozen=True)
+class UniqueId:
+    """The bytes that ask for it, in 3-byte address mode, and its length."""
+
+    command: bytes
+    length: int
+    #: One more dummy byte follows in 4-byte address mode.
+    follows_address_mode: bool = True
+
+
+@dataclass(frozen=True)
+class Chip:
+    """One part, or what all the parts that could have given the same answers support."""
+
+    name: str
+    vendor: str
+    #: Lower-case hex, with any continuation bytes.
+    jedec_id: str
+    size: int
+    #: The most bytes that one program command takes; 1 on byte-program parts.
+    page_size: int
+    program_time: Duration
+    #: Only those known to be right. Without a block eraser, just the whole chip can be erased.
+    erasers: tuple[Eraser, ...]
+    status: StatusLayout
+    protection: Protection
+    #: The fastest clock for plain read (03h), in hertz.
+    max_clock: int
+    #: The widest supply range of all candidates, in volts.
+    voltage: tuple[float, float] | None = None
+    addressing: Addressing = Addressing.THREE_BYTES
+    #: Set wherever the chip has one, whether or not `addressing` uses it.
+    mode_switch: ModeSwitch | None = None
+    bank: BankRegister | None = None
+    dies: Dies | None = None
+    #: The opcode of auto-address-increment programming, and the bytes that each frame carries.
+    auto_increment: tuple[int, int] | None = None
+    #: Hidden error-correction bits allow one program between erases.
+    programs_once: bool = False
+    error_flags: ErrorFlags | None = None
+    block_locks: BlockLocks | None = None
+    security: SecurityRegisters | None = None
+    unique_id: UniqueId | None = None
+    #: Opcodes, each sent alone, that resume a suspended erase or program and are otherwise ignored.
+    resume: tuple[int, ...] = ()
+    #: Opcodes, each sent alone, that leave a mode in which other memory hides the array.
+    leave_modes: tuple[int, ...] = ()
+    #: Opcodes, each sent alone, of a soft reset; empty if none is known.
+    reset: tuple[int, ...] = ()
+    power_down: int | None = None
+    #: The parts that this may be; empty if it is not in the catalogue.
+    candidates: tuple[str, ...] = ()
+    #: Which of "status", "protection" and "security" the candidates disagree on.
+    undecided: frozenset[str] = frozenset()
+    #: For each fact, by field name, where it came from: "id", "family", "sfdp", "catalogue" or a file.
+    sources: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def is_1v8_only(self) -> bool:
+        return self.voltage is not None and self.voltage[1] < 2.5

@@ -1,0 +1,113 @@
+"""A chip's registers, as data.
+
+The status registers are handled as one word: the first is bits 0-7, the second bits 8-15, and so on.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Access(StrEnum):
+    READ_ONLY = "read-only"
+    WRITABLE = "writable"
+    #: Can be set, and never cleared.
+    ONE_TIME = "one-time"
+
+
+@dataclass(frozen=True)
+class Field:
+    """A bit of the status word, or several adjacent ones, under the data sheet's name."""
+
+    name: str
+    mask: int
+    meaning: str
+    access: Access = Access.WRITABLE
+
+    @property
+    def shift(self) -> int:
+        return (self.mask & -self.mask).bit_length() - 1
+
+    def value_in(self, status: int) -> int:
+        return (status & self.mask) >> self.shift
+
+
+@dataclass(frozen=True)
+class StatusWrite:
+    """A command that writes these registers, numbered from 0, and disturbs no other."""
+
+    opcode: int
+    registers: range
+
+
+@dataclass(frozen=True)
+class StatusLayout:
+    #: The opcode that reads each register.
+    reads: tuple[int, ...]
+    #: In order of preference; empty where no safe write is known.
+    writes: tuple[StatusWrite, ...]
+    fields: tuple[Field, ...]
+    #: The opcode that comes before a lasting write.
+    write_enable: int = 0x06
+    #: The opcode that comes before a write which a power cycle undoes.
+    volatile_enable: int | None = None
+    #: Masks, zero where there is no such bit. SRP0 locks the registers while WP# is low.
+    srp0: int = 0
+    #: Locks them until a power cycle or, together with SRP0, for ever.
+    srp1: int = 0
+    #: Makes WP# a data pin.
+    quad_enable: int = 0
+    suspended: int = 0
+
+    def mask_of(self, *accesses: Access) -> int:
+        return sum(field.mask for field in self.fields if field.access in accesses)
+
+
+@dataclass(frozen=True)
+class Protection:
+    """The status bits that protect a range of the array."""
+
+    mask: int
+    #: The range for every value of `status & mask`. None where only zero is known to protect nothing.
+    ranges: Mapping[int, range] | None = None
+    #: The chip sets this protection itself at each power-up.
+    at_power_up: bool = False
+    #: Further bits to write as ones for protection to take, although they read back as something else.
+    arming_bits: int = 0
+
+
+class LockStyle(StrEnum):
+    #: 3Dh reads a block's lock and 39h lifts it; 98h lifts all and 7Eh sets all.
+    PER_BLOCK = "per block"
+    #: 72h reads every lock at once; 98h lifts all.
+    REGISTER = "register"
+    #: 98h lifts all; they cannot be read.
+    BLIND = "blind"
+
+
+@dataclass(frozen=True)
+class BlockLocks:
+    """Volatile locks on single blocks, all set at power-up, which stand in for `Protection`."""
+
+    style: LockStyle
+    #: The status bit that switches them on; zero if they are always on.
+    enabled_by: int = 0
+
+
+@dataclass(frozen=True)
+class SecurityRegister:
+    #: As in the data sheet.
+    number: int
+    address: int
+    #: The status bit that locks it for ever.
+    lock: int
+
+
+@dataclass(frozen=True)
+class SecurityRegisters:
+    """Small memories beside the array, which 48h reads, 42h programs and 44h erases."""
+
+    size: int
+    registers: tuple[SecurityRegister, ...]
+    #: One erase clears them all.
+    erased_together: bool = False

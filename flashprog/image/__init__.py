@@ -1,0 +1,1 @@
+"""What goes on a chip: file formats, regions and layouts."""

@@ -1,0 +1,38 @@
+"""Arithmetic on stretches of addresses, which are plain `range` objects."""
+
+from collections.abc import Iterable, Iterator
+
+
+def overlap(first: range, second: range) -> range:
+    """The addresses in both; empty, and so false, if there are none."""
+    start = max(first.start, second.start)
+    return range(start, max(start, min(first.stop, second.stop)))
+
+
+def merge(spans: Iterable[range]) -> list[range]:
+    """The same addresses as the fewest spans, in order."""
+    merged: list[range] = []
+    for span in sorted(filter(None, spans), key=lambda span: span.start):
+        if merged and span.start <= merged[-1].stop:
+            merged[-1] = range(merged[-1].start, max(span.stop, merged[-1].stop))
+        else:
+            merged.append(span)
+    return merged
+
+
+def subtract(span: range, holes: Iterable[range]) -> list[range]:
+    """What is left of `span` outside the holes."""
+    left, start = [], span.start
+    for hole in merge(overlap(span, hole) for hole in holes):
+        left.append(range(start, hole.start))
+        start = hole.stop
+    return list(filter(None, [*left, range(start, span.stop)]))
+
+
+def split(span: range, size: int) -> Iterator[range]:
+    """Cut `span` at every multiple of `size`."""
+    start = span.start
+    while start < span.stop:
+        stop = min(start - start % size + size, span.stop)
+        yield range(start, stop)
+        start = stop

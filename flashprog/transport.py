@@ -1,0 +1,193 @@
+"""What a driver implements, and how drivers are found. A driver moves bytes and knows no flash opcode."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+
+from flashprog.errors import BridgeAbsentError, BridgeError, UsageError
+from flashprog.units import parse_number
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
+
+
+class Frame(NamedTuple):
+    """One cycle of chip select, in SPI mode 0: send these bytes, then receive this many."""
+
+    send: bytes
+    receive: int = 0
+
+
+class Pause(NamedTuple):
+    """Leave the chip deselected for at least this long."""
+
+    seconds: float
+
+
+Step = Frame | Pause
+
+
+@dataclass(frozen=True)
+class Costs:
+    """What the bridge takes at its present clock, in seconds, for the planner."""
+
+    per_byte: float
+    #: Added by each frame of a batch.
+    per_frame: float
+    #: Added by each batch.
+    round_trip: float
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """An attached bridge."""
+
+    #: The name to give to `-p`.
+    driver: str
+    description: str
+    #: The physical port, such as `1-4.2`.
+    usb: str | None = None
+    serial: str | None = None
+    #: Whether it may be used without being named: true only where its wiring is the usual one.
+    automatic: bool = False
+    #: Why it cannot be used as it is, and the fix.
+    problem: str | None = None
+
+    @property
+    def programmer(self) -> str:
+        """The `-p` value that selects this one."""
+        return f"{self.driver}:usb={self.usb}" if self.usb else self.driver
+
+
+class Options(dict[str, str]):
+    """The `KEY=VALUE` pairs after a driver's name."""
+
+    def number(self, key: str, default: int) -> int:
+        return parse_number(self[key]) if key in self else default
+
+
+class Transport(ABC):
+    """An open bridge. A simple driver writes the abstract methods; a fast one also overrides `run`."""
+
+    #: The option keys that `open` understands.
+    options: ClassVar[tuple[str, ...]] = ()
+
+    bridge: Bridge
+    #: The most bytes that one frame can send and receive.
+    max_send = 4096
+    max_receive = 65536
+
+    @classmethod
+    def find(cls) -> list[Bridge]:
+        """The attached bridges of this kind, without driving any pin."""
+        return []
+
+    @classmethod
+    @abstractmethod
+    def open(cls, options: Options) -> Self:
+        """Claim the bridge and drive the bus, with the chip deselected."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the pins, then the target's reset. Never raises, and may be called twice."""
+
+    @abstractmethod
+    def set_clock(self, hertz: int) -> int:
+        """Use the fastest clock not above `hertz`, or the slowest if all are above it; return it."""
+
+    @property
+    @abstractmethod
+    def costs(self) -> Costs: ...
+
+    @abstractmethod
+    def exchange(self, frame: Frame) -> bytes:
+        """Run one frame, and return exactly the bytes that it asks for."""
+
+    def run(self, steps: Iterable[Step]) -> Generator[bytes, None, None]:
+        """Run a batch in order, and yield the reply of each frame that receives anything.
+
+        A driver may take steps ahead of the replies, by about a quarter of a second of work at most.
+        When the generator ends, every step has run and the chip is deselected. When it is closed early,
+        no frame is left half sent, and the transport can be used again.
+        """
+        for step in steps:
+            if isinstance(step, Pause):
+                time.sleep(step.seconds)
+            elif reply := self.exchange(step):
+                yield reply
+
+    def now(self) -> float:
+        """Seconds on the clock that the chip lives by, for deadlines."""
+        return time.monotonic()
+
+
+def open_transport(programmer: str | None = None) -> Transport:
+    """Open `NAME[:KEY=VALUE,...]`, or the one attached bridge."""
+    name, options = parse_programmer(programmer or _only_bridge().programmer)
+    driver = _load_driver(name)
+    if unknown := sorted(options.keys() - set(driver.options)):
+        known = ", ".join(f"{key}=" for key in driver.options) or "none"
+        raise UsageError(f"{name} has no option {unknown[0]!r}", f"Its options are: {known}.")
+    return driver.open(options)
+
+
+def parse_programmer(programmer: str) -> tuple[str, Options]:
+    name, _, rest = programmer.partition(":")
+    options = Options()
+    for pair in filter(None, rest.split(",")):
+        key, equals, value = pair.partition("=")
+        key = key.strip().lower()
+        if not equals or key in options:
+            raise UsageError(f"cannot read {pair!r} in {programmer!r}", "Write NAME:KEY=VALUE,KEY=VALUE.")
+        options[key] = value.strip()
+    return name.strip().lower(), options
+
+
+def list_bridges() -> list[Bridge]:
+    """Every attached bridge that an installed driver knows."""
+    drivers = []
+    for name in _entry_points().names:
+        with suppress(BridgeError):  # One broken plug-in must not hide the other bridges.
+            drivers.append(_load_driver(name))
+    found = [bridge for driver in drivers for bridge in driver.find()]
+    return sorted(found, key=lambda bridge: (bridge.usb or "", bridge.driver))
+
+
+def _only_bridge() -> Bridge:
+    bridges = list_bridges()
+    automatic = [bridge for bridge in bridges if bridge.automatic]
+    if len(automatic) == 1:
+        return automatic[0]
+    choices = "; ".join(
+        f"-p {bridge.programmer} ({bridge.problem or bridge.description})" for bridge in bridges
+    )
+    if automatic:
+        raise UsageError("several bridges are attached", f"Choose one: {choices}.")
+    if bridges:
+        raise BridgeAbsentError("no bridge can be used without being named", f"Attached: {choices}.")
+    raise BridgeAbsentError(
+        "no bridge found",
+        "Plug in an FT232H, CH341A or CH347, or name another with -p. To try things out, use -p sim.",
+    )
+
+
+def _load_driver(name: str) -> type[Transport]:
+    names = _entry_points().names
+    if name not in names:
+        raise UsageError(f"there is no programmer {name!r}", f"Choose from: {', '.join(sorted(names))}.")
+    try:
+        driver: type[Transport] = _entry_points()[name].load()
+    except Exception as error:
+        raise BridgeError(f"the driver {name} cannot be loaded: {error}", "Reinstall its package.") from error
+    return driver
+
+
+@cache
+def _entry_points() -> "EntryPoints":
+    from importlib.metadata import entry_points  # Slow to import, and --help does not need it.
+
+    return entry_points(group="flashprog.drivers")

@@ -1,0 +1,53 @@
+"""Numbers as people write and read them."""
+
+import re
+
+from flashprog.errors import UsageError
+
+KIB = 1024
+MIB = 1024 * KIB
+
+_NUMBER = re.compile(r"0x([0-9a-f]{1,32})|([0-9a-f]{1,32})h|([0-9]{1,32}) ?(?:([kmg])(?:i?b)?)?")
+_FREQUENCY = re.compile(r"([0-9]{1,12}(?:\.[0-9]{1,9})?) ?([km]?)(?:hz)?")
+
+
+def parse_number(text: str) -> int:
+    """Read `4096`, `0x1000`, `1000h`, `4K` or `4KiB`."""
+    match = _NUMBER.fullmatch(text.strip().lower().replace("_", ""))
+    if not match:
+        raise UsageError(f"{text!r} is not a number", "Write it as 4096, 0x1000, 1000h, 4K or 4KiB.")
+    prefixed, suffixed, decimal, unit = match.groups()
+    if decimal is None:
+        return int(prefixed or suffixed, 16)
+    return int(decimal) << 10 * " kmg".index(unit or " ")
+
+
+def parse_frequency(text: str) -> int:
+    """Read `15M`, `7.5MHz`, `500k` or `1000000`, in hertz."""
+    match = _FREQUENCY.fullmatch(text.strip().lower())
+    hertz = round(float(match[1]) * {"": 1, "k": 1e3, "m": 1e6}[match[2]]) if match else 0
+    if not hertz:
+        raise UsageError(f"{text!r} is not a clock rate", "Write it as 15M, 7.5MHz or 500k.")
+    return hertz
+
+
+def format_size(size: int) -> str:
+    """Exact, in the largest unit that divides it."""
+    for unit, name in ((MIB, "MiB"), (KIB, "KiB")):
+        if size and size % unit == 0:
+            return f"{size // unit} {name}"
+    return "1 byte" if size == 1 else f"{size:,} bytes"
+
+
+def format_capacity(size: int) -> str:
+    """In bytes, as files are measured, and in Mbit, as chips are sold."""
+    return f"{size:,} bytes ({size * 8 / MIB:.4g} Mbit)"
+
+
+def format_frequency(hertz: int) -> str:
+    return f"{hertz / 1e6:.3g} MHz" if hertz >= 1_000_000 else f"{hertz / 1e3:.3g} kHz"
+
+
+def format_span(span: range) -> str:
+    """First and last address, as data sheets print them."""
+    return f"0x{span.start:06x}-0x{span.stop - 1:06x}" if span else "nothing"
