@@ -1,5 +1,6 @@
 """Arithmetic on stretches of addresses, which are plain `range` objects."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 
@@ -36,3 +37,27 @@ def split(span: range, size: int) -> Iterator[range]:
         stop = min(start - start % size + size, span.stop)
         yield range(start, stop)
         start = stop
+
+
+def common(first: Iterable[range], second: Iterable[range]) -> list[range]:
+    """The addresses that are in both collections, in order."""
+    others = merge(second)
+    stops = [other.stop for other in others]
+    shared = []
+    for span in merge(first):
+        index = bisect_right(stops, span.start)
+        while index < len(others) and others[index].start < span.stop:
+            shared.append(overlap(span, others[index]))
+            index += 1
+    return shared
+
+
+def touching(spans: Iterable[range], others: Iterable[range]) -> list[range]:
+    """Those of `spans`, whole, that share an address with any of the others."""
+    merged = merge(others)
+    stops = [other.stop for other in merged]
+    return [
+        span
+        for span in spans
+        if (index := bisect_right(stops, span.start)) < len(merged) and merged[index].start < span.stop
+    ]

@@ -1,0 +1,34 @@
+"""What an operation tells its caller while it runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Phase(StrEnum):
+    READ = "read"
+    #: Finding out what must change.
+    COMPARE = "compare"
+    ERASE = "erase"
+    PROGRAM = "program"
+    VERIFY = "verify"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """In bytes. A phase starts with `done` at 0, and may come round more than once."""
+
+    phase: Phase
+    done: int
+    total: int
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should know, which does not stop the operation."""
+
+    message: str
+
+
+Event = Progress | Notice
+Listener = Callable[[Event], None]
