@@ -37,6 +37,11 @@ class Image:
         return merge(segment.span for segment in self.segments)
 
     @property
+    def extent(self) -> range:
+        """From the first byte to the last, with the gaps."""
+        return range(self.segments[0].offset, self.segments[-1].span.stop) if self.segments else range(0)
+
+    @property
     def size(self) -> int:
         """The number of bytes, without the gaps."""
         return sum(len(segment.data) for segment in self.segments)

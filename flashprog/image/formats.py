@@ -1,0 +1,126 @@
+"""Loading and saving images."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from flashprog.errors import FileError
+from flashprog.files import StrPath
+from flashprog.image.capsule import find_capsule
+from flashprog.image.guess import SAMPLE_SIZE, claimed_format, format_for_name, guess_format
+from flashprog.image.imagefile import SIZE_LIMIT, Format, ImageFile
+from flashprog.image.model import Image
+from flashprog.spans import split
+from flashprog.units import MIB, format_size
+
+__all__ = ["SIZE_LIMIT", "Format", "ImageFile", "format_for_name", "load_image", "save_image"]
+
+
+def load_image(
+    source: StrPath | BinaryIO, *, format: Format | None = None, base: int = 0, skip_header: bool = False
+) -> ImageFile:
+    """Read a file, or the rest of a stream. Raw bytes lie at 0; records at their addresses less `base`."""
+    name = _name_of(source)
+    format = Format(format) if format else None
+    try:
+        if not isinstance(source, str | os.PathLike):
+            image = _load(source, name, 0, format, base)
+        elif Path(source).is_dir():
+            raise FileError(f"{name} is a folder, not a file")
+        else:
+            with Path(source).open("rb") as file:
+                status = os.fstat(file.fileno())
+                image = _load(file, name, status.st_size if stat.S_ISREG(status.st_mode) else 0, format, base)
+    except OSError as error:
+        raise FileError(f"cannot read {name}: {error.strerror or error}") from error
+    if not image.segments:
+        raise FileError(f"{name} holds no data")
+    return _without_header(image) if skip_header else image
+
+
+def save_image(file: BinaryIO, image: Image, format: Format, *, base: int = 0) -> None:
+    """Write records at the image's addresses plus `base`, or raw bytes from its first, with FF in gaps."""
+    if format == Format.RAW:
+        for block in split(image.extent, MIB):
+            file.write(image.get(block))
+    else:
+        from flashprog.image.text import write_records  # bincopy is slow to import.
+
+        write_records(file, image.moved(base), Format(format))
+
+
+def _name_of(source: StrPath | BinaryIO) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    name = getattr(source, "name", None)
+    if name in ("<stdin>", 0):
+        return "standard input"
+    return name if isinstance(name, str) else "the input"
+
+
+def _load(file: BinaryIO, name: str, size: int, format: Format | None, base: int) -> ImageFile:
+    """`size` is 0 for a stream, which can be read only once and may never end."""
+    blocks = _blocks(file)
+    head = next(blocks, b"")
+    if not head:
+        raise FileError(f"{name} is empty")
+    if format is None:
+        claimed = claimed_format(name)
+        format = guess_format(head, claimed)
+        if format is Format.RAW and claimed is not Format.RAW and size > len(head):
+            # It may be what its name says, with its whole start destroyed.
+            file.seek((size - SAMPLE_SIZE) & ~1)
+            format = guess_format(file.read(SAMPLE_SIZE), claimed)
+            file.seek(len(head))
+    if format is not Format.RAW:
+        from flashprog.image.text import read_records  # bincopy is slow to import.
+
+        return read_records(chain([head], blocks), name, format, base)
+    if not size:
+        return ImageFile([(0, _read_stream(chain([head], blocks), name))], name)
+    _check_size(size, name)
+    file.seek(0)
+    return ImageFile([(0, file.read(size))], name)
+
+
+def _blocks(file: BinaryIO) -> Iterator[bytes]:
+    """Full blocks but for the last, even from a pipe that gives a few bytes at a time."""
+    block = b""
+    while more := file.read(SAMPLE_SIZE - len(block)):
+        block += more
+        if len(block) == SAMPLE_SIZE:
+            yield block
+            block = b""
+    if block:
+        yield block
+
+
+def _read_stream(blocks: Iterable[bytes], name: str) -> bytes:
+    """Go by way of the disk, so that an endless stream is refused without filling the memory."""
+    from tempfile import SpooledTemporaryFile
+
+    with SpooledTemporaryFile(max_size=4 * MIB) as spool:
+        for block in blocks:
+            _check_size(spool.tell() + len(block), name)
+            spool.write(block)
+        size = spool.tell()
+        spool.seek(0)
+        return spool.read(size)
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > SIZE_LIMIT:
+        raise FileError(
+            f"{name} is larger than the limit of {format_size(SIZE_LIMIT)}",
+            "The largest chips hold 256 MiB. Check that this is the right file.",
+        )
+
+
+def _without_header(image: ImageFile) -> ImageFile:
+    capsule = find_capsule(image) if image.format is Format.RAW else None
+    if capsule is None:
+        raise FileError(f"{image.name} does not start with a capsule header", "Leave out --skip-header.")
+    return ImageFile([(0, image.segments[0].data[capsule.header_size :])], image.name)

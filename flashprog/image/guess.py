@@ -1,0 +1,72 @@
+"""Telling the formats apart.
+
+The test is whether a file looks like records, not whether it parses: a damaged HEX file must reach
+the parser and fail there, or its text would end up on the chip.
+"""
+
+import re
+from pathlib import PurePath
+
+from flashprog.files import StrPath, sniff_encoding
+from flashprog.image.imagefile import Format
+from flashprog.units import KIB
+
+#: How much of a file is looked at.
+SAMPLE_SIZE = 64 * KIB
+
+_EXTENSIONS = {
+    Format.IHEX: ".hex .ihex .ihx .mcs .h86",
+    Format.SREC: ".srec .s19 .s28 .s37 .s1 .s2 .s3 .sx .mot .mhx",
+    Format.TI_TXT: ".txt .titxt .ti-txt",
+}
+_SHAPES = {
+    Format.IHEX: r":[0-9a-f]{8,}",
+    # A short one must have a small count, so that a serial number such as S123456789 is no record.
+    Format.SREC: r"s[0-9](?:[0-9a-f]{20,}|0[3-9][0-9a-f]{6,})",
+    Format.TI_TXT: r"(?:@[0-9a-f]+\s+)?[0-9a-f]{2}(?:[ \t]+[0-9a-f]{2})*(?!\S)",
+}
+_TI_TXT_MARK = r"(?im)^[ \t]*(?:@[0-9a-f]+|q)[ \t]*$"
+_CONTROL = r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]"
+
+
+def format_for_name(path: StrPath) -> Format:
+    """The format that a file's extension stands for; raw for any other."""
+    suffix = PurePath(path).suffix.lower()
+    return next((format for format, known in _EXTENSIONS.items() if suffix in known.split()), Format.RAW)
+
+
+def claimed_format(name: str) -> Format:
+    """The format that the name of an existing file promises. Any text may be called .txt."""
+    return Format.RAW if name.lower().endswith(".txt") else format_for_name(name)
+
+
+def guess_format(sample: bytes, claimed: Format) -> Format:
+    """The format of a file that holds `sample`. What its name claims only settles a doubt."""
+    # Damage to the first bytes hides the encoding, so the usual ones are tried too.
+    encodings = dict.fromkeys([sniff_encoding(sample), "utf-8", "utf-16-le", "utf-16-be"])
+    texts = [sample.decode(encoding, "replace").replace("\r", "\n").strip() for encoding in encodings]
+    for text in texts:
+        for format in sorted(_SHAPES, key=lambda format: -sum(map(len, _records(text, format)))):
+            if _looks_like(text, format, claimed):
+                return format
+    return claimed if _is_plain(texts[0]) else Format.RAW
+
+
+def _looks_like(text: str, format: Format, claimed: Format) -> bool:
+    records = _records(text, format)
+    if not records:
+        return False
+    if format is claimed:
+        return True
+    if format is Format.TI_TXT and not re.search(_TI_TXT_MARK, text):
+        return False  # Rows of bytes with neither address nor end are just a listing.
+    starts_with_two = re.match(rf"(?i)(?:(?:{_SHAPES[format]})[ \t]*\n\s*){{2}}", text)
+    return bool(starts_with_two) or _is_plain(text) or 2 * sum(map(len, records)) > len(text)
+
+
+def _records(text: str, format: Format) -> list[str]:
+    return re.findall(rf"(?im)^[ \t\"'>]*({_SHAPES[format]})", text)
+
+
+def _is_plain(text: str) -> bool:
+    return not re.search(_CONTROL, text) and 2 * len(text.encode("ascii", "ignore")) >= len(text)

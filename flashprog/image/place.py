@@ -1,0 +1,176 @@
+"""From files and options to the bytes that belong on the chip."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from flashprog.errors import FileError, RefusedError, UsageError
+from flashprog.image.capsule import find_capsule
+from flashprog.image.fit import check_fits
+from flashprog.image.imagefile import Format, ImageFile
+from flashprog.image.layout import Layout, Region, layout_of
+from flashprog.image.model import Image
+from flashprog.spans import overlap, subtract
+from flashprog.units import format_capacity, format_size, format_span
+
+
+def place(
+    files: Sequence[tuple[ImageFile, int | None]],
+    chip_size: int,
+    *,
+    length: int | None = None,
+    layout: Layout | None = None,
+    regions: Sequence[str] = (),
+    keep: Sequence[str | range] = (),
+) -> Image:
+    """What the chip should hold, given files with their offsets (None where none was given)."""
+    if not files:
+        raise UsageError("no file was given")
+    if length is not None:
+        if len(files) > 1:
+            raise UsageError("--length works with one file only")
+        files = [(_first_bytes(file, length), offset) for file, offset in files]
+    chosen = find_regions(layout, regions, chip_size)
+    kept = find_regions(layout, [name for name in keep if isinstance(name, str)], chip_size)
+    holes = [region.span for region in kept]
+    holes += [_kept_span(span, chip_size) for span in keep if isinstance(span, range)]
+
+    placed = [_position(file, offset, chosen, chip_size) for file, offset in files]
+    clipped = [_clip(file, chosen) for file in placed] if chosen else placed
+    _check_apart(clipped)
+    if layout:
+        for file in placed:
+            _check_same_map(file, layout, list(dict.fromkeys(chosen + kept)))
+    image = Image(segment for file in clipped for segment in file.segments)
+    if holes:
+        image = image.without(holes)
+        if not image.segments:
+            raise UsageError("--keep covers all of the data, so nothing is left")
+    return image
+
+
+def find_regions(layout: Layout | None, names: Sequence[str], chip_size: int) -> list[Region]:
+    """The regions of these names, each once, all of them within the chip."""
+    if not names:
+        return []
+    if layout is None:
+        raise UsageError(
+            f"there is no layout to find the region {names[0]!r} in", "Add --layout FILE, --ifd or --fmap."
+        )
+    regions = list(dict.fromkeys(map(layout.find, names)))
+    for region in regions:
+        if region.span.stop > chip_size:
+            raise UsageError(
+                f"region {region} passes the end of the chip, which holds {format_capacity(chip_size)}",
+                f"The {layout.label} is for a larger chip, or for a board that spreads its flash over two.",
+            )
+    return regions
+
+
+def _first_bytes(file: ImageFile, length: int) -> ImageFile:
+    if length <= 0:
+        raise UsageError("--length must be at least 1")
+    if length > len(file.extent):
+        raise FileError(
+            f"{file.name} covers {format_size(len(file.extent))}, less than --length {format_size(length)}"
+        )
+    return file.within([file.extent[:length]])
+
+
+def _kept_span(span: range, chip_size: int) -> range:
+    if not span:
+        raise UsageError("--keep needs a length of at least 1", "Write it as OFFSET:LENGTH.")
+    if span.start < 0 or span.stop > chip_size:
+        raise UsageError(
+            f"--keep {format_span(span)} passes the end of the chip, which holds {format_capacity(chip_size)}",
+            "Write it as OFFSET:LENGTH, not as two addresses.",
+        )
+    return span
+
+
+def _position(file: ImageFile, offset: int | None, regions: list[Region], chip_size: int) -> ImageFile:
+    """The whole file, at the addresses that it has on the chip."""
+    from_zero = file.extent == range(file.size)
+    plain = from_zero and file.format is Format.RAW
+    if regions and offset is None and from_zero:
+        offset = _offset_for_regions(file, regions, chip_size)
+    if offset:
+        file = file.moved(offset)
+    check_fits(file, chip_size)
+    # Only a whole chip's image and a file with addresses of its own are meant to be clipped.
+    if regions and plain and file.size < chip_size and subtract(file.extent, (span for _, span in regions)):
+        raise FileError(f"{file.name} at {format_span(file.extent)} does not lie within {_listed(regions)}")
+    return file
+
+
+def _offset_for_regions(file: ImageFile, regions: list[Region], chip_size: int) -> int:
+    span = regions[0].span
+    fills_region = len(regions) == 1 and file.size == len(span)
+    if file.format is not Format.RAW:
+        if fills_region and span.start:
+            raise FileError(
+                f"{file.name} is the size of {_listed(regions)}, but has the addresses "
+                f"{format_span(file.extent)}",
+                f"To put it in the region, give it as FILE@{span.start:#x}.",
+            )
+        return 0
+    if fills_region:
+        return span.start
+    if file.size >= chip_size:
+        return 0
+    sizes = f"{file.name} holds {format_capacity(file.size)}, but the chip holds {format_capacity(chip_size)}"
+    if len(regions) > 1:
+        raise FileError(sizes, "Several regions need a file of the chip's size, or a FILE@OFFSET for each.")
+    hint = "Give a file of either size."
+    capsule = find_capsule(file)
+    if capsule and file.size - capsule.header_size == len(span):
+        hint = f"It starts with {capsule.label}. Add --skip-header to leave that out."
+    elif file.size < len(span):
+        hint += f" To fill only the start of the region, give it as FILE@{span.start:#x}."
+    raise FileError(f"{sizes} and region {regions[0].name} {format_capacity(len(span))}", hint)
+
+
+def _clip(file: ImageFile, regions: list[Region]) -> ImageFile:
+    clipped = file.within(region.span for region in regions)
+    if not clipped.segments:
+        raise FileError(
+            f"{file.name} has no data in {_listed(regions)}",
+            f"Its data lies within {format_span(file.extent)}.",
+        )
+    return clipped
+
+
+def _check_apart(files: list[ImageFile]) -> None:
+    spans = sorted(
+        ((span, file.name) for file in files for span in file.spans), key=lambda pair: pair[0].start
+    )
+    for (before, first), (after, second) in pairwise(spans):
+        if shared := overlap(before, after):
+            raise UsageError(
+                f"{first} and {second} overlap at {format_span(shared)}",
+                "Give each file its own place, as FILE@OFFSET.",
+            )
+
+
+def _check_same_map(file: ImageFile, layout: Layout, regions: list[Region]) -> None:
+    """Refuse a file that was built for another division of the chip."""
+    if layout.kind == "file" or not regions:
+        return
+    own = layout_of(file, layout.kind)
+    if own is None or all(region in own.regions for region in regions):
+        return
+    spans = dict(own.regions)
+    differences = "; ".join(
+        f"{name} is {format_span(span)} on the chip and "
+        f"{format_span(spans[name]) if name in spans else 'absent'} in the file"
+        for name, span in regions
+        if Region(name, span) not in own.regions
+    )
+    raise RefusedError(
+        f"the {layout.label} of {file.name} differs from the chip's: {differences}",
+        "Use an image that was built for this board, or write the whole chip. "
+        "To go by addresses of your own choice, use --layout FILE or --keep OFFSET:LENGTH.",
+    )
+
+
+def _listed(regions: list[Region]) -> str:
+    return f"region{'s' if len(regions) > 1 else ''} {', '.join(map(str, regions))}"

@@ -1,0 +1,82 @@
+"""Reading and writing the text formats as streams."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import BinaryIO
+
+from flashprog.errors import FileError
+from flashprog.files import sniff_encoding
+from flashprog.image.canvas import Canvas
+from flashprog.image.imagefile import ADDRESS_LIMIT, Format, ImageFile
+from flashprog.image.model import Image
+from flashprog.image.records import RECORDS, Records
+from flashprog.units import KIB, MIB
+
+LINE_LIMIT = 64 * KIB
+#: Text must keep bringing new data, or an endless run of blank lines or repeats would never be refused.
+_FREE_CHARACTERS = 4 * MIB
+_CHARACTERS_PER_BYTE = 32
+
+#: Old tools end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
+_SPACE = " \t\f\v\x1a\xa0\ufeff"
+#: One flipped bit turns a record's colon into a semicolon, which must not make it a comment.
+_COMMENT = re.compile(r"(?:;|#|//)(?![0-9a-fA-F]{10,}$)")
+
+
+def read_records(blocks: Iterable[bytes], name: str, format: Format, base: int) -> ImageFile:
+    canvas = Canvas(base)
+    records = RECORDS[format](canvas)
+    number = characters = 0
+    try:
+        for lines in _lines(blocks):
+            for line in lines:
+                number += 1
+                if len(line) > LINE_LIMIT:
+                    raise FileError(f"the line is longer than the limit of {LINE_LIMIT:,} characters")
+                line = line.strip(_SPACE)
+                if not line or (line[0] in ";#/" and _COMMENT.match(line)):
+                    continue
+                if records.ended:
+                    raise FileError("there is more after the end record")
+                records.read(line)
+            characters += sum(map(len, lines)) + len(lines)
+            if characters > _FREE_CHARACTERS + _CHARACTERS_PER_BYTE * canvas.size:
+                raise FileError("the text goes on and on without new data")
+        _check_complete(records)
+        return ImageFile(canvas.take_segments(), name, format, base=base)
+    except FileError as error:
+        hint = (
+            f"It was read as {format.label}. If it is damaged, get or export it again. "
+            "To take its bytes as they are, use --format raw."
+        )
+        raise FileError(f"{name}, line {number}: {error.message}", error.hint or hint) from error
+
+
+def write_records(file: BinaryIO, image: Image, format: Format) -> None:
+    if image.extent.start < 0 or image.extent.stop > ADDRESS_LIMIT:
+        raise FileError(f"{format.label} has no addresses outside the first 4 GiB", "Check --base.")
+    lines = RECORDS[format].lines(image)
+    while batch := list(islice(lines, 4096)):
+        file.write("\n".join([*batch, ""]).encode("ascii"))
+
+
+def _check_complete(records: Records) -> None:
+    if not records.complete:
+        raise FileError(f"the file is truncated: it stops without an end record ({records.ending})")
+
+
+def _lines(blocks: Iterable[bytes]) -> Iterator[list[str]]:
+    """The lines of each block. One past the limit comes unfinished, so that it is never held whole."""
+    decoder = None
+    rest = ""
+    for block in blocks:
+        if decoder is None:
+            characters = codecs.getincrementaldecoder(sniff_encoding(block))("replace")
+            decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+        *lines, rest = (rest + decoder.decode(block)).split("\n")
+        yield [*lines, rest] if len(rest) > LINE_LIMIT else lines
+    if decoder and (rest := rest + decoder.decode(b"", final=True)):
+        yield rest.removesuffix("\n").split("\n")
