@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from flashprog.chip.registers import BlockLocks, Protection, SecurityRegisters, StatusLayout
+from flashprog.chip.sfdp import Sfdp
 
 
 class Duration(NamedTuple):
@@ -142,6 +143,12 @@ class Chip:
     undecided: frozenset[str] = frozenset()
     #: For each fact, by field name, where it came from: "id", "family", "sfdp", "catalogue" or a file.
     sources: Mapping[str, str] = field(default_factory=dict)
+    #: The chip's own table, if it has a sound one.
+    sfdp: Sfdp | None = None
+    #: The bytes that ask for `jedec_id`.
+    id_command: bytes = b"\x9f"
+    #: What a user should be told, such as that the chip's SFDP table was set aside.
+    remarks: tuple[str, ...] = ()
 
     @property
     def is_1v8_only(self) -> bool:

@@ -1,0 +1,144 @@
+"""The parts that are known by name: those in `data/parts.tsv`, and those in the user's chip files."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+from flashprog.chip.model import Chip
+from flashprog.chip.names import as_id, pick
+from flashprog.chip.part import EraseRule, Part, base_id
+from flashprog.files import StrPath, home_folder
+from flashprog.units import KIB, MIB
+
+__all__ = ["Part", "is_known", "matches", "search"]
+
+
+def search(text: str = "", chip_files: Iterable[StrPath] = ()) -> list[Part]:
+    """The parts that fit every word of `text`, by name, package marking, vendor or ID."""
+    parts = list(
+        {(p.name, p.jedec_id): p for p in [*listed_parts(), *reversed(user_parts(chip_files))]}.values()
+    )
+    jedec_id = as_id(text)
+    found = [part for part in parts if jedec_id and len(jedec_id) >= 6 and _has_id(part, jedec_id)]
+    if not found:
+        found = parts
+        for word in text.split():
+            found = _fitting(word, found)
+    return sorted(found, key=lambda part: (part.vendor.casefold(), part.name, part.jedec_id))
+
+
+def matches(chip: Chip, name_or_id: str) -> bool:
+    """Whether the chip has this ID, or may be the part of this name."""
+    if as_id(name_or_id) == chip.jedec_id:
+        return True
+    names = {part.name for part in listed_parts()}.union(chip.candidates)
+    return not pick(name_or_id, names).isdisjoint(chip.candidates)
+
+
+def is_known(name_or_id: str, chip_files: Iterable[StrPath] = ()) -> bool:
+    """Whether any chip could match. Every whole ID can, as a part with SFDP needs no entry."""
+    parts = [*user_parts(chip_files), *listed_parts()]
+    if jedec_id := as_id(name_or_id):
+        is_whole = len(base_id(bytes.fromhex(jedec_id) + bytes(3))) == len(jedec_id) // 2
+        if is_whole or any(part.jedec_id == jedec_id for part in parts):
+            return True
+    return bool(pick(name_or_id, (part.name for part in parts)))
+
+
+def _has_id(part: Part, jedec_id: str) -> bool:
+    whole = part.jedec_id + part.id_tail
+    return whole.startswith(jedec_id) or (len(whole) >= 6 and jedec_id.startswith(whole))
+
+
+def _fitting(word: str, parts: list[Part]) -> list[Part]:
+    folded, jedec_id = word.casefold(), as_id(word)
+    names = pick(word, (part.name for part in parts))
+    return [
+        part
+        for part in parts
+        if part.name in names
+        or folded in part.name.casefold()
+        or folded in part.vendor.casefold()
+        or (jedec_id and part.jedec_id.startswith(jedec_id))
+    ]
+
+
+def user_parts(chip_files: Iterable[StrPath]) -> list[Part]:
+    """The parts in these files, then those in the home folder's `chips`."""
+    folder = home_folder() / "chips"
+    at_home = sorted(folder.glob("[!.]*.[tT][oO][mM][lL]")) if folder.is_dir() else []
+    paths = [*chip_files, *at_home]
+    if not paths:
+        return []
+    from flashprog.chip.chip_file import read_chip_file
+
+    return [read_chip_file(path, listed_parts) for path in paths]
+
+
+@cache
+def listed_parts() -> tuple[Part, ...]:
+    return tuple(part for row in rows("parts.tsv") for part in _parts(row))
+
+
+def parts_with_id(id_opcode: int, jedec_id: str) -> list[Part]:
+    """Parses only the rows that are needed."""
+    key = jedec_id if id_opcode == 0x9F else f"{id_opcode:02x}:{jedec_id}"
+    return [part for row in rows("parts.tsv", key) for part in _parts(row) if part.jedec_id == jedec_id]
+
+
+def vendor_of(jedec_id: bytes) -> str | None:
+    """The vendor of most of the listed parts with this maker's code."""
+    vendors = [row[1] for row in rows("parts.tsv", jedec_id[:-2].hex())] if len(jedec_id) >= 3 else []
+    return max(sorted(set(vendors)), key=vendors.count, default=None)
+
+
+def rows(file: str, start: str = "") -> list[list[str]]:
+    """The rows of a data file that begin with `start`."""
+    return [line.split("\t") for line in _lines(file) if line.startswith(start)]
+
+
+@cache
+def _lines(file: str) -> list[str]:
+    text = (Path(__file__).parent / "data" / file).read_text("utf-8")
+    return [line for line in text.splitlines() if not line.startswith("#")]
+
+
+def _parts(row: list[str]) -> Iterator[Part]:
+    key, vendor, names, size_text, volts, family, page_size, erase_text, signs = row
+    id_opcode, _, whole_id = key.rpartition(":")
+    jedec_id, _, id_tail = whole_id.partition("+")
+    size = _size(size_text)
+    low, _, high = volts.partition("-")
+    erasers = [entry.partition(":") for entry in erase_text.split() if entry != "-"]
+    part = Part(
+        name="",
+        vendor=vendor,
+        jedec_id=jedec_id,
+        size=size,
+        voltage=(float(low), float(high)) if low else None,
+        family=family,
+        page_size=int(page_size),
+        erasers=tuple(
+            rule for code, _, runs in erasers if runs for rule in _rules(int(code, 16), runs, size)
+        ),
+        chip_erase=next((int(code, 16) for code, _, runs in erasers if not runs), None),
+        id_opcode=int(id_opcode or "9f", 16),
+        id_tail=id_tail,
+        signs=tuple(sign for sign in signs.split() if sign != "-"),
+    )
+    return (part._replace(name=name) for name in names.split())
+
+
+def _rules(opcode: int, runs: str, chip_size: int) -> Iterator[EraseRule]:
+    """`64K` is a uniform size; `4Kx2+8Kx1+...` is a map from address 0."""
+    start = 0
+    for run in runs.split("+"):
+        size_text, _, count = run.partition("x")
+        size = _size(size_text)
+        stop = start + size * int(count) if count else chip_size
+        yield EraseRule(opcode, size, range(start, stop))
+        start = stop
+
+
+def _size(text: str) -> int:
+    return int(text[:-1]) * {"K": KIB, "M": MIB}[text[-1]]

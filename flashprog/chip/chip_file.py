@@ -1,0 +1,170 @@
+"""Chip files: a part, described by a user in TOML."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from flashprog.chip.erasers import BLOCK_ERASES, CHIP_ERASES, uncontested
+from flashprog.chip.model import Addressing
+from flashprog.chip.names import as_id, pick
+from flashprog.chip.part import EraseRule, Part, base_id
+from flashprog.errors import UsageError
+from flashprog.files import StrPath
+from flashprog.tables import Table, read_toml, suggestion
+from flashprog.units import MIB, format_size, parse_frequency
+
+VERSION = 1
+_KEYS = "version name vendor jedec_id size voltage like page_size max_clock addressing erasers chip_erase"
+
+
+def read_chip_file(path: StrPath, listed: Callable[[], Sequence[Part]]) -> Part:
+    """`listed` gives the parts that `like` may name."""
+    values = read_toml(path)
+    # The version comes first: a later one may have keys that this one lacks.
+    head = Table(
+        {key: value for key, value in values.items() if key.casefold() == "version"}, str(path), ["version"]
+    )
+    if "version" not in head:
+        raise head.error("version is missing", f"Begin the file with: version = {VERSION}")
+    if (version := head.number("version")) != VERSION:
+        raise head.error(
+            f"version {version} is not known; this flashprog reads version {VERSION}", "Upgrade flashprog."
+        )
+    table = Table(values, str(path), _KEYS.split())
+    size = table.number("size")
+    if not 0 < size <= 4096 * MIB or size % 256:
+        raise table.error(
+            f"no chip has a size of {format_size(size)}", 'Give it in bytes, such as "4M" for 32 Mbit.'
+        )
+    part = Part(_label(table, "name"), _label(table, "vendor", "unknown"), _id(table), size, _voltage(table))
+    if "like" in table:
+        like = _like(table, listed())
+        uniform = (rule._replace(span=range(size)) for rule in like.erasers if len(rule.span) == like.size)
+        part = part._replace(
+            family=like.family,
+            page_size=like.page_size,
+            erasers=tuple(rule for rule in uniform if rule.size <= size),
+            chip_erase=like.chip_erase,
+        )
+    return part._replace(
+        page_size=_power_of_two(table, "page_size", 256) if "page_size" in table else part.page_size,
+        erasers=_erasers(table, size) if "erasers" in table else part.erasers,
+        chip_erase=_chip_erase(table) if "chip_erase" in table else part.chip_erase,
+        max_clock=_clock(table) if "max_clock" in table else None,
+        addressing=_addressing(table, size) if "addressing" in table else None,
+        source=str(path),
+    )
+
+
+def _only(table: Table, key: str) -> Any:
+    """A value that may be of several types."""
+    items = table.items(key)
+    if len(items) != 1:
+        raise table.error(f"{key} must be one value" if key in table else f"{key} is missing")
+    return items[0]
+
+
+def _label(table: Table, key: str, default: str | None = None) -> str:
+    text = table.get(key, str, default).strip()
+    if not 0 < len(text) <= 40 or not text.isprintable():
+        raise table.error(f"{key} must be 1 to 40 printable characters")
+    return text
+
+
+def _id(table: Table) -> str:
+    value = _only(table, "jedec_id")
+    # A bare 204016 would be read as decimal, and so as another ID.
+    jedec_id = as_id(value) if isinstance(value, str) else None
+    if not jedec_id or len(base_id(bytes.fromhex(jedec_id))) < len(jedec_id) // 2:
+        raise table.error(
+            f"jedec_id must be the ID in hex and in quotes, not {value!r}",
+            'Write it as `flashprog probe` shows it, such as "ef4018".',
+        )
+    return jedec_id
+
+
+def _voltage(table: Table) -> tuple[float, float] | None:
+    volts = table.items("voltage")
+    if not volts:
+        return None
+    if (
+        len(volts) > 2
+        or not all(type(v) in (int, float) for v in volts)
+        or not 1 <= volts[0] <= volts[-1] <= 5.5
+    ):
+        raise table.error("voltage must be the lowest and highest supply in volts, such as [2.7, 3.6]")
+    return float(volts[0]), float(volts[-1])
+
+
+def _like(table: Table, listed: Sequence[Part]) -> Part:
+    name = table.get("like", str)
+    names = pick(name, (part.name for part in listed))
+    parts = [part for part in listed if part.name in names]
+    if not parts:
+        raise table.error(
+            f"like: no part is named {name!r}", "`flashprog chips TEXT` searches the catalogue."
+        )
+    if len({(part.family, part.page_size, part.erasers) for part in parts}) > 1:
+        raise table.error(
+            f"like: {name!r} can mean parts that differ", "Name one part in full, or leave like out."
+        )
+    return parts[0]
+
+
+def _power_of_two(table: Table, key: str, most: int) -> int:
+    number = table.number(key)
+    if number.bit_count() != 1 or number > most:
+        raise table.error(f"{key} must be a power of two, {format_size(most)} at most")
+    return number
+
+
+def _opcode(table: Table, key: str, known: Sequence[int]) -> int:
+    value = _only(table, key)
+    # Text is hex, as in data sheets.
+    digits = as_id(value) if isinstance(value, str) else None
+    opcode = int(digits, 16) if digits else value
+    if type(opcode) is not int or opcode not in known:
+        choices = ", ".join(f"0x{opcode:02X}" for opcode in known)
+        raise table.error(f"{key} must be one of {choices}, not {value!r}")
+    return opcode
+
+
+def _chip_erase(table: Table) -> int | None:
+    return None if _only(table, "chip_erase") is False else _opcode(table, "chip_erase", CHIP_ERASES)
+
+
+def _erasers(table: Table, chip_size: int) -> tuple[EraseRule, ...]:
+    rules = []
+    for number, values in enumerate(table.items("erasers"), 1):
+        eraser = Table(values, f"{table.where}, eraser {number}", ("opcode", "size", "offset", "length"))
+        size, offset = _power_of_two(eraser, "size", chip_size), eraser.number("offset", 0)
+        stop = offset + eraser.number("length", max(chip_size - offset, 0))
+        if not offset < stop <= chip_size or offset % size or (stop % size and stop != chip_size):
+            raise eraser.error("offset and length must give whole blocks within the chip")
+        rules.append(EraseRule(_opcode(eraser, "opcode", BLOCK_ERASES), size, range(offset, stop)))
+        if len(rules) > 64:
+            raise table.error("there are more than 64 erasers")
+    if len(uncontested(rules, rules)) < len(set(rules)):
+        raise table.error("one erase opcode has two sizes at the same address")
+    return tuple(dict.fromkeys(rules))
+
+
+def _clock(table: Table) -> int:
+    try:
+        hertz = parse_frequency(str(_only(table, "max_clock")))
+    except UsageError as error:
+        raise table.error(f"max_clock: {error.message}", error.hint) from error
+    if hertz < 100_000:
+        raise table.error(f"max_clock is only {hertz} Hz", 'Give the unit, such as "50 MHz".')
+    return hertz
+
+
+def _addressing(table: Table, size: int) -> Addressing:
+    text = table.get("addressing", str)
+    ways = {re.sub(r"\W", "", way): way for way in Addressing if way != Addressing.BANK}
+    way = ways.get(re.sub(r"\W", "", text.casefold()))
+    if way is None:
+        raise table.error(f"unknown addressing {text!r}", suggestion(text, ways.values()))
+    if way == Addressing.THREE_BYTES and size > 16 * MIB:
+        raise table.error("3 address bytes reach only 16 MiB")
+    return way

@@ -1,0 +1,103 @@
+"""What several families all support, for a chip that may belong to any of them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import or_
+from typing import Any, TypeVar
+
+from flashprog.chip.families.rules import Family, Scheme
+from flashprog.chip.model import ModeSwitch
+from flashprog.chip.registers import Access, Field, StatusLayout
+
+T = TypeVar("T")
+
+
+def agreed(values: Iterable[T], otherwise: T) -> T:
+    first, *rest = values
+    return first if all(value == first for value in rest) else otherwise
+
+
+def disagreements(families: Sequence[Family]) -> frozenset[str]:
+    topics = {
+        "status": [family.status for family in families],
+        "protection": [(family.scheme, family.block_locks) for family in families],
+        "security": [family.security for family in families],
+    }
+    return frozenset(topic for topic, values in topics.items() if any(v != values[0] for v in values))
+
+
+def common_family(families: Sequence[Family]) -> Family:
+    """A rule that they do not share falls back to that of an unknown part, unless a safe blend exists."""
+    if all(family == families[0] for family in families):
+        return families[0]
+    shared: list[Any] = [
+        agreed(values, unknown) for unknown, *values in zip(Family(), *families, strict=True)
+    ]
+    status = _status([family.status for family in families if family.status])
+    return Family(*shared)._replace(
+        status=status,
+        scheme=_scheme([family.scheme for family in families], readable=(1 << 8 * len(status.reads)) - 1),
+        max_clock=min((family.max_clock for family in families if family.max_clock), default=None),
+        trusts_sfdp_erasers=all(family.trusts_sfdp_erasers for family in families),
+        mode_switch=_mode_switch([family.mode_switch for family in families]),
+        dies=min(
+            (family.dies for family in families if family.dies), key=lambda dies: dies.size, default=None
+        ),
+        programs_once=any(family.programs_once for family in families),
+        block_locks=agreed((family.block_locks for family in families), None)
+        if _same_reads(families)
+        else None,
+    )
+
+
+def _same_reads(families: Sequence[Family]) -> bool:
+    return len({family.status.reads for family in families if family.status}) == 1
+
+
+def _status(layouts: Sequence[StatusLayout]) -> StatusLayout:
+    reads = layouts[0].reads
+    while any(layout.reads[: len(reads)] != reads for layout in layouts):
+        reads = reads[:-1]
+    readable = (1 << 8 * len(reads)) - 1
+    write_enable = agreed((layout.write_enable for layout in layouts), 0x06)
+    return StatusLayout(
+        reads=reads,
+        writes=tuple(
+            write
+            for write in layouts[0].writes
+            if write.registers.stop <= len(reads) and all(write in layout.writes for layout in layouts)
+        ),
+        fields=tuple(_fields(layouts, readable)),
+        write_enable=write_enable,
+        volatile_enable=agreed((layout.volatile_enable for layout in layouts), None),
+        srp0=reduce(or_, (layout.srp0 for layout in layouts)) & readable,
+        srp1=reduce(or_, (layout.srp1 for layout in layouts)) & readable,
+        quad_enable=agreed((layout.quad_enable for layout in layouts), 0) & readable,
+        suspended=agreed((layout.suspended for layout in layouts), 0) & readable,
+    )
+
+
+def _fields(layouts: Sequence[StatusLayout], readable: int) -> Iterator[Field]:
+    """A bit counts as one-time if it is on any part, and else as writable if it is on any."""
+    fields = [field for layout in layouts for field in layout.fields if field.mask & readable]
+    caution = (Access.ONE_TIME, Access.WRITABLE, Access.READ_ONLY)
+    for mask in sorted({field.mask for field in fields}):
+        yield min((field for field in fields if field.mask == mask), key=lambda f: caution.index(f.access))
+
+
+def _scheme(schemes: Sequence[Scheme], readable: int) -> Scheme:
+    bits = reduce(or_, (scheme.levels | scheme.complement for scheme in schemes))
+    blind = Scheme(
+        bits & readable,
+        mapped=False,
+        at_power_up=all(scheme.at_power_up for scheme in schemes),
+        arming_bits=agreed((scheme.arming_bits for scheme in schemes), 0),
+    )
+    scheme = agreed(schemes, blind)
+    return blind if (scheme.bottom | scheme.complement) & ~readable else scheme
+
+
+def _mode_switch(switches: Sequence[ModeSwitch | None]) -> ModeSwitch | None:
+    without_flags = (switch and replace(switch, flag=None) for switch in switches)
+    return agreed(switches, agreed(without_flags, None))

@@ -1,0 +1,114 @@
+"""The shape of a family's rules."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from flashprog.chip.model import BankRegister, Dies, Duration, ErrorFlags, ModeSwitch, UniqueId
+from flashprog.chip.registers import (
+    BlockLocks,
+    Protection,
+    SecurityRegister,
+    SecurityRegisters,
+    StatusLayout,
+)
+from flashprog.units import KIB, MIB
+
+MHZ = 1_000_000
+RESET = (0x66, 0x99)
+
+
+class Scheme(NamedTuple):
+    """How status bits give the protected range, at any chip size. All but the flags are masks."""
+
+    #: The BP bits, whose number doubles the range at each step.
+    levels: int
+    bottom: int = 0
+    sectors: int = 0
+    complement: int = 0
+    #: The upper half of the levels protects all but what the lower half does, counting down.
+    mirrored: bool = False
+    #: False where only the bits are known, and not their ranges.
+    mapped: bool = True
+    at_power_up: bool = False
+    arming_bits: int = 0
+
+    def protection(self, size: int) -> Protection:
+        # Parts under 512 KiB have tables of their own.
+        if self.levels and not (self.mapped and size >= 512 * KIB and size.bit_count() == 1):
+            return Protection(self.levels | self.complement, None, self.at_power_up, self.arming_bits)
+        mask = self.levels | self.bottom | self.sectors | self.complement
+        values = [0]
+        for bit in _bits(mask):
+            values += [value | bit for value in values]
+        ranges = {value: self._range(value, size) for value in values}
+        return Protection(mask, ranges, self.at_power_up, self.arming_bits)
+
+    def _range(self, status: int, size: int) -> range:
+        level = sum(1 << place for place, bit in enumerate(_bits(self.levels)) if status & bit)
+        if self.mirrored and level >= 8:
+            return range(size - self._length(15 - level, size) or size)
+        length = self._length(level, size)
+        is_whole = level == 7 or (level == 6 and MIB <= size <= 2 * MIB)
+        if status & self.sectors and level and not is_whole:
+            length = min(2 * KIB << level, 32 * KIB)
+        from_bottom = bool(status & self.bottom)
+        if status & self.complement:
+            length, from_bottom = size - length, not from_bottom
+        return range(length) if from_bottom or not length else range(size - length, size)
+
+    def _length(self, level: int, size: int) -> int:
+        has_seven_steps = self.mirrored or self.levels.bit_count() == 3
+        unit = max(64 * KIB, size // 64) if has_seven_steps else 64 * KIB
+        return min(unit << level - 1, size) if level else 0
+
+
+def _bits(mask: int) -> list[int]:
+    return [1 << bit for bit in range(mask.bit_length()) if mask >> bit & 1]
+
+
+class Times(NamedTuple):
+    """From a data sheet. `erase` goes by block size."""
+
+    program: Duration
+    erase: Mapping[int, Duration]
+    chip_erase: Duration
+
+
+class Family(NamedTuple):
+    """What parts of one design share, whatever their size. See `Chip` for the fields of the same name."""
+
+    #: None where only SFDP can tell.
+    status: StatusLayout | None = None
+    scheme: Scheme = Scheme(0x3C, mapped=False)
+    max_clock: int | None = None
+    times: Times | None = None
+    #: False where the erase types in SFDP are known to mislead.
+    trusts_sfdp_erasers: bool = True
+    #: These three apply only to parts that have 4-byte addresses.
+    four_byte_opcodes: bool = False
+    mode_switch: ModeSwitch | None = None
+    bank: BankRegister | None = None
+    #: Applies to parts that are larger than one die.
+    dies: Dies | None = None
+    auto_increment: tuple[int, int] | None = None
+    programs_once: bool = False
+    error_flags: ErrorFlags | None = None
+    block_locks: BlockLocks | None = None
+    security: SecurityRegisters | None = None
+    unique_id: UniqueId | None = None
+    resume: tuple[int, ...] = ()
+    leave_modes: tuple[int, ...] = ()
+    reset: tuple[int, ...] = ()
+    power_down: int | None = None
+
+
+def milliseconds(*pairs: tuple[float, float]) -> Times:
+    """Typical and longest times: page program; 4 KiB, 32 KiB and 64 KiB erase; chip erase."""
+    program, *erase, chip = (Duration(typical / 1000, most / 1000) for typical, most in pairs)
+    return Times(program, dict(zip((4 * KIB, 32 * KIB, 64 * KIB), erase, strict=True)), chip)
+
+
+def security(size: int, *registers: tuple[int, int, int], erased_together: bool = False) -> SecurityRegisters:
+    """Each register is its number, its address and the place of its lock in the status word."""
+    listed = tuple(SecurityRegister(number, address, 1 << bit) for number, address, bit in registers)
+    return SecurityRegisters(size, listed, erased_together)

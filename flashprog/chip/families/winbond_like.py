@@ -1,0 +1,138 @@
+"""Winbond, and the makers who follow it: 35h reads a second status register, with QE and CMP."""
+
+from flashprog.chip.families.bits import PAIR, SECOND, SHORT, THIRD, layout
+from flashprog.chip.families.rules import MHZ, RESET, Family, Scheme, milliseconds, security
+from flashprog.chip.model import BankRegister, Dies, ModeSwitch, UniqueId
+from flashprog.chip.registers import BlockLocks, LockStyle
+from flashprog.units import MIB
+
+_SECTORS = Scheme(0x1C, bottom=0x20, sectors=0x40, complement=0x4000)
+_BLOCKS = Scheme(0x3C, bottom=0x40, complement=0x4000)
+_ID_64 = UniqueId(bytes.fromhex("4b00000000"), 8)
+_ID_128 = UniqueId(bytes.fromhex("4b00000000"), 16)
+_BASE = Family(scheme=_SECTORS, max_clock=50 * MHZ, resume=(0x7A,), power_down=0xB9)
+
+_W1 = "BUSY WEL BP0 BP1 BP2 TB SEC SRP0"
+_W2 = "SRP1 QE - LB1 LB2 LB3 CMP SUS"
+_W2_J = "SRL QE - LB1 LB2 LB3 CMP SUS"
+_G1 = "WIP WEL BP0 BP1 BP2 BP3 BP4 SRP0"
+# Makers put their one-time locks in different places between QE and CMP.
+_G2 = "SRP1 QE S10 S11 S12 S13 CMP SUS"
+
+
+def _winbond(first: str, second: str, third: str) -> Family:
+    return _BASE._replace(
+        status=layout({0x05: first, 0x35: second, 0x15: third}, PAIR, SECOND, THIRD, volatile=True),
+        block_locks=BlockLocks(LockStyle.PER_BLOCK, enabled_by=1 << 18),
+        security=security(256, (1, 0x1000, 11), (2, 0x2000, 12), (3, 0x3000, 13)),
+        unique_id=_ID_64,
+        reset=RESET,
+    )
+
+
+def _large_winbond(first: str, second: str, third: str) -> Family:
+    return _winbond(first, second, third)._replace(
+        scheme=_BLOCKS, mode_switch=ModeSwitch(flag=(0x15, 0x01)), bank=BankRegister()
+    )
+
+
+_W25Q_F = _winbond(_W1, _W2, "- - WPS - - DRV0 DRV1 HOLD/RST")
+_W25Q256_J = _large_winbond("BUSY WEL BP0 BP1 BP2 BP3 TB SRP", _W2_J, "ADS ADP WPS - - DRV0 DRV1 -")._replace(
+    four_byte_opcodes=True, dies=Dies(64 * MIB, select=0xC2)
+)
+_TWO_BYTE = _BASE._replace(status=layout({0x05: _G1, 0x35: _G2}, PAIR))
+_ONE_BY_ONE = _BASE._replace(status=layout({0x05: _G1, 0x35: _G2}, SHORT, SECOND, volatile=True), reset=RESET)
+
+_GD25Q16E = _BASE._replace(
+    status=layout({0x05: _G1, 0x35: "SRP1 QE LB0 LB1 DC - CMP SUS"}, PAIR, volatile=True),
+    max_clock=80 * MHZ,
+    times=milliseconds((0.4, 2), (45, 300), (150, 1200), (250, 1600), (6000, 20_000)),
+    security=security(1024, (0, 0x0000, 10), (1, 0x1000, 11)),
+    unique_id=_ID_128,
+    reset=RESET,
+)
+
+FAMILIES = {
+    "w25x": Family(
+        status=layout({0x05: "BUSY WEL BP0 BP1 BP2 TB - SRP"}, SHORT),
+        scheme=Scheme(0x1C, bottom=0x20),
+        max_clock=25 * MHZ,
+        power_down=0xB9,
+    ),
+    "w25q-early": _BASE._replace(
+        status=layout({0x05: _W1, 0x35: "SRP1 QE - - - - - SUS"}, PAIR),
+        scheme=_SECTORS._replace(complement=0),
+        max_clock=33 * MHZ,
+        unique_id=_ID_64,
+    ),
+    "w25q": _W25Q_F._replace(
+        status=layout({0x05: _W1, 0x35: _W2}, PAIR, volatile=True),
+        max_clock=33 * MHZ,
+        block_locks=None,
+        reset=(),
+    ),
+    "w25q-f": _W25Q_F,
+    "w25q-j": _winbond("BUSY WEL BP0 BP1 BP2 TB SEC SRP", _W2_J, "- - WPS - - DRV0 DRV1 -"),
+    "w25q256-f": _large_winbond(
+        "BUSY WEL BP0 BP1 BP2 BP3 TB SRP0", _W2, "ADS ADP WPS - - DRV0 DRV1 HOLD/RST"
+    ),
+    "w25q256-j": _W25Q256_J,
+    # In a stack, each die protects its own range.
+    "w25q-stack": _W25Q256_J._replace(scheme=_BLOCKS._replace(mapped=False)),
+    "w25m": _W25Q256_J._replace(
+        scheme=_BLOCKS._replace(mapped=False), dies=Dies(32 * MIB, select=0xC2, separate=True)
+    ),
+    "gd25q16e": _GD25Q16E,
+    "gd25wq16e": _GD25Q16E._replace(
+        max_clock=50 * MHZ,
+        times=milliseconds((1, 8), (100, 1200), (300, 3000), (500, 6000), (10_000, 60_000)),
+    ),
+    "gd25ve16c": _GD25Q16E._replace(
+        status=layout({0x05: _G1, 0x35: "SRP1 QE LB - - HPF CMP SUS"}, PAIR, volatile=True),
+        max_clock=60 * MHZ,
+        times=milliseconds((0.7, 3), (50, 500), (200, 1200), (400, 2000), (10_000, 25_000)),
+        security=security(256, (0, 0x000, 10), (1, 0x100, 10), (2, 0x200, 10), (3, 0x300, 10)),
+    ),
+    "gd25lq256c": _GD25Q16E._replace(
+        status=layout({0x05: _G1, 0x35: "SRP1 QE SUS2 EN4B LB2 LB3 CMP SUS1"}, PAIR, volatile=True),
+        times=milliseconds((0.7, 2.4), (90, 1000), (300, 1200), (500, 1500), (200_000, 400_000)),
+        mode_switch=ModeSwitch(flag=(0x35, 0x08)),
+        security=security(512, (2, 0x2000, 12), (3, 0x3000, 13)),
+        unique_id=None,
+    ),
+    "gd25lq256": _TWO_BYTE._replace(
+        scheme=Scheme(0x403C, mapped=False), mode_switch=ModeSwitch(), reset=RESET
+    ),
+    "gd25q256": _BASE._replace(
+        status=layout(
+            {0x05: "WIP WEL BP0 BP1 BP2 BP3 TB SRP0", 0x35: "ADS QE SUS2 LB1 LB2 LB3 SRP1 SUS1"},
+            SHORT,
+            SECOND,
+            volatile=True,
+        ),
+        scheme=_BLOCKS._replace(complement=0),
+        four_byte_opcodes=True,
+        mode_switch=ModeSwitch(flag=(0x35, 0x01)),
+        bank=BankRegister(),
+        reset=RESET,
+    ),
+    "gt25q16b": _BASE._replace(
+        status=layout(
+            {0x05: _W1, 0x35: "SRP1 QE LB - - - CMP SUS", 0x15: "- - - - - DRV0 DRV1 -"},
+            PAIR,
+            SECOND,
+            THIRD,
+            volatile=True,
+        ),
+        # 60 MHz needs 2.3 V or more, and the supply is not known here.
+        max_clock=40 * MHZ,
+        times=milliseconds((0.7, 3), (2.5, 6), (2.5, 6), (2.5, 6), (5, 12)),
+        security=security(
+            256, (1, 0x000, 10), (2, 0x100, 10), (3, 0x200, 10), (4, 0x300, 10), erased_together=True
+        ),
+        unique_id=_ID_64,
+        reset=RESET,
+    ),
+    "two-byte-status": _TWO_BYTE._replace(max_clock=33 * MHZ),
+    "one-by-one-status": _ONE_BY_ONE,
+}

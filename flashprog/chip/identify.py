@@ -1,0 +1,166 @@
+"""Finding out which chip is there, with reads that are harmless on every part."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from flashprog.chip import catalogue, refusals
+from flashprog.chip.describe import describe
+from flashprog.chip.evidence import Ask, narrow, possible_maps, sfdp_signs
+from flashprog.chip.families import FAMILIES
+from flashprog.chip.model import Chip
+from flashprog.chip.names import pick
+from flashprog.chip.part import ID_COMMANDS, Part, base_id, size_in_id
+from flashprog.chip.sfdp import Sfdp, read_sfdp
+from flashprog.errors import ChipError, UsageError, WrongChipError
+from flashprog.files import StrPath
+from flashprog.units import MIB, format_size
+
+
+class _Id(NamedTuple):
+    opcode: int
+    base: bytes
+    #: The bytes that follow it.
+    tail: bytes = b""
+
+
+def identify(ask: Ask, *, name: str | None = None, chip_files: Iterable[StrPath] = ()) -> Chip:
+    """Describe an idle chip. `ask(command, count)` runs one frame; `name` picks among parts with its ID."""
+    own = catalogue.user_parts(chip_files)
+    wanted = None if name is None else _parts_named(name, own)
+    chip_id = _read_id(ask, own)
+    parts = _parts_with(chip_id, own, wanted)
+    sfdp, remarks = _read_table(ask)
+    # A broken table is no evidence that the part has none.
+    signs = {} if remarks else sfdp_signs(sfdp)
+
+    if sfdp and parts and not any(_has_size(part, sfdp.size) for part in parts):
+        remarks += (
+            f"SFDP gives {format_size(sfdp.size)}, but {parts[0].name} has {format_size(parts[0].size)}",
+        )
+        if parts[0].source != "catalogue":
+            sfdp = None
+        elif wanted is None and size_in_id(chip_id.base) == sfdp.size:
+            parts = []
+        else:
+            sfdp, signs, parts = None, {}, [part._replace(chip_erase=None) for part in parts]
+
+    # The maker's table has this meaning only on that maker's chips.
+    is_makers = sfdp and any(header.id == 0xFF00 | chip_id.base[0] for header in sfdp.headers)
+    voltage = sfdp.voltage if sfdp and is_makers else None
+    parts = narrow(parts, signs, voltage, ask) or [_unlisted(chip_id, sfdp, voltage, remarks)]
+    if len({part.size for part in parts}) > 1:
+        remarks += ("parts of several sizes have this ID, so the smallest is assumed; --chip picks one",)
+    reads_map = sfdp and all(FAMILIES[part.family].trusts_sfdp_erasers for part in parts)
+    chip = describe(parts, sfdp, possible_maps(sfdp, ask) if sfdp and reads_map else ())
+    return replace(chip, remarks=remarks)
+
+
+def presence_command(chip: Chip) -> tuple[bytes, int]:
+    """The frame to which this chip answers with its `jedec_id`: the bytes to send, and the count to read."""
+    return chip.id_command, len(chip.jedec_id) // 2
+
+
+def _parts_named(name: str, own: Sequence[Part]) -> list[Part]:
+    parts = [*own, *catalogue.listed_parts()]
+    if names := pick(name, (part.name for part in parts)):
+        return [part for part in parts if part.name in names]
+    if refusal := refusals.by_name(name):
+        raise refusal
+    from difflib import get_close_matches
+
+    close = get_close_matches(name[:40].upper(), {part.name for part in parts}, n=1)
+    guess = f"Did you mean {close[0]}? " if close else ""
+    raise UsageError(
+        f"no part is named {name[:40]!r}",
+        f"{guess}`flashprog chips TEXT` searches the catalogue. Most chips need no name at all.",
+    )
+
+
+def _read_id(ask: Ask, own: Sequence[Part]) -> _Id:
+    answer = ask(ID_COMMANDS[0x9F], 12)
+    if not _is_silent(answer):
+        base = base_id(answer)
+        is_own = any(part.jedec_id == base.hex() for part in own)
+        if not is_own and (refusal := refusals.by_answer(answer)):
+            raise refusal
+        return _Id(0x9F, base, answer[len(base) :])
+    for opcode, command in list(ID_COMMANDS.items())[1:]:
+        older = ask(command, 2)
+        if not _is_silent(older):
+            # A part with a one-byte signature repeats it.
+            return _Id(opcode, older[:1] if opcode == 0xAB and older[0] == older[1] else older)
+    raise refusals.silence(answer[-1], ask(b"\x05", 1)[0])
+
+
+def _is_silent(answer: bytes) -> bool:
+    return set(answer) <= {0x00, 0xFF}
+
+
+def _parts_with(chip_id: _Id, own: Sequence[Part], wanted: Sequence[Part] | None) -> list[Part]:
+    """The parts that have this ID. Those in chip files hide the catalogue's."""
+    jedec_id = chip_id.base.hex()
+    listed = catalogue.parts_with_id(chip_id.opcode, jedec_id)
+    tails = [part.id_tail for part in listed if chip_id.tail.hex().startswith(part.id_tail)]
+    if tails:
+        listed = [part for part in listed if part.id_tail == max(tails, key=len)]
+    written = [part for part in own if part.jedec_id == jedec_id]
+    # Of two files for one part, the first counts.
+    written = list({part.name.upper(): part for part in reversed(written)}.values())[::-1]
+    for parts in (written, listed):
+        if fitting := [part for part in parts if wanted is None or part in wanted]:
+            return [part._replace(id_opcode=chip_id.opcode) for part in fitting]
+    if wanted is None:
+        return []
+    found = "/".join(dict.fromkeys(part.name for part in written or listed)) or "an unlisted part"
+    ids = " or ".join(dict.fromkeys(part.jedec_id + part.id_tail for part in wanted))
+    raise WrongChipError(
+        f"the chip is not {'/'.join(dict.fromkeys(part.name for part in wanted))} (ID {ids}): "
+        f"its ID is {jedec_id}, that of {found}",
+        "Check that this is the right board, or leave out --chip.",
+    )
+
+
+def _read_table(ask: Ask) -> tuple[Sfdp | None, tuple[str, ...]]:
+    """The table, or else any remark on why it is of no use."""
+
+    def read_with(width: int) -> Sfdp | None:
+        return read_sfdp(lambda address, count: ask(b"\x5a" + address.to_bytes(width) + bytes(1), count))
+
+    try:
+        # A few parts want four address bytes while they are in 4-byte mode.
+        return read_with(3) or read_with(4), ()
+    except ChipError as error:
+        return None, (error.message,)
+
+
+def _has_size(part: Part, size: int) -> bool:
+    """The table of a stack may speak for one die."""
+    dies = FAMILIES[part.family].dies
+    return size == part.size or (dies is not None and dies.separate and size == dies.size)
+
+
+def _unlisted(
+    chip_id: _Id, sfdp: Sfdp | None, voltage: tuple[float, float] | None, remarks: Sequence[str]
+) -> Part:
+    jedec_id = chip_id.base.hex()
+    size = sfdp.size if sfdp else size_in_id(chip_id.base)
+    if size is None:
+        table = remarks[0] if remarks else "it has no SFDP table"
+        raise ChipError(
+            f"the size of the chip with ID {jedec_id} is not known: it is not in the catalogue, "
+            f"its ID gives no size, and {table}",
+            "If it is a common part, check the wiring. Otherwise give its size in a chip file; "
+            "docs/chips.md shows how.",
+        )
+    return Part(
+        name=f"unlisted {jedec_id}",
+        vendor=catalogue.vendor_of(chip_id.base) or "unknown",
+        jedec_id=jedec_id,
+        size=size,
+        voltage=voltage,
+        # A larger part may be a stack of dies, on which chip erase does nothing or clears one die.
+        chip_erase=0xC7 if size <= 32 * MIB else None,
+        id_opcode=chip_id.opcode,
+        source="sfdp" if sfdp else "id",
+    )

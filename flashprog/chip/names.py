@@ -1,0 +1,71 @@
+"""Finding parts by what people type: a name, a package marking, or flashrom's name for a group."""
+
+import re
+from collections.abc import Iterable, Iterator
+from string import ascii_uppercase
+
+_LONGEST = 200
+
+
+def pick(text: str, names: Iterable[str]) -> set[str]:
+    """The names that `text` can mean."""
+    by_upper = {name.upper(): name for name in names}
+    typed = text.strip().upper()
+    if typed in by_upper:
+        return {by_upper[typed]}
+    if len(typed) > _LONGEST:
+        return set()
+    return {by_upper[name] for spelling in _spellings(typed) for name in _meanings(spelling, by_upper)}
+
+
+def _spellings(text: str) -> Iterator[str]:
+    """Unfold `GD25Q16(B)`, `MX25L4005(A/C)/MX25L4006E` and `MX25U3235E/F`."""
+    previous = ""
+    for stem, options in re.findall(r"([^/()]+)(?:\(([^()]*)\))?[^/]*", text):
+        stem = stem.strip()
+        if len(stem) <= 2:
+            stem = previous[: -len(stem)] + stem
+        previous = stem
+        yield stem
+        yield from (stem + option for option in options.split("/") if option.isalpha())
+
+
+def _meanings(text: str, names: Iterable[str]) -> set[str]:
+    if len(text) < 5 or sum(character.isalnum() for character in text) < 4:
+        return set()
+    # Small packages leave out the maker's letters.
+    shown = {name: name.lstrip(ascii_uppercase) if text[0].isdigit() else name for name in names}
+    within = {name: short for name, short in shown.items() if short and _begins_with(text, short)}
+    # Beyond the name comes a code for package and grade, of two characters or more.
+    within = {
+        name: short
+        for name, short in within.items()
+        if len(short) == len(text) or (len(text) - len(short) >= 2 and not text[len(short)].isdigit())
+    }
+    if "." in text:
+        within = {name: short for name, short in within.items() if len(short) > text.index(".")} or within
+    longest = {
+        name for name in within if not any(other != name and other.startswith(name) for other in within)
+    }
+    # Text that stops at the size, or goes on with an unknown generation, may mean any generation.
+    stems = {within[name] for name in longest if name[-1].isdigit() and within[name] != text}
+    stems = stems if longest else {text}
+    return longest | {name for name, short in shown.items() if any(_extends(short, stem) for stem in stems)}
+
+
+def _begins_with(text: str, name: str) -> bool:
+    if "." not in text:
+        return text.startswith(name)
+    return len(name) <= len(text) and all(
+        typed in (real, ".") for typed, real in zip(text, name, strict=False)
+    )
+
+
+def _extends(name: str, stem: str) -> bool:
+    return name.startswith(stem) and name[len(stem) : len(stem) + 1].isalpha()
+
+
+def as_id(text: str) -> str | None:
+    """`text` as lower-case hex, if it is written like an ID: `EF4018`, `0xef4018`, `EF 40 18`, `ef4018h`."""
+    digits = re.sub(r"0x|[\s:,_-]|h\b", "", text.lower())
+    return digits if re.fullmatch(r"(?:[0-9a-f]{2}){1,16}", digits) else None
