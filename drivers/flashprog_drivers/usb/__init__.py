@@ -1,0 +1,1 @@
+"""What the USB drivers share. Only `devices` and `link` touch libusb, and they are imported late."""

@@ -1,0 +1,124 @@
+"""Loading libusb, listing devices, and saying why one cannot be opened."""
+
+import ctypes
+import sys
+from collections.abc import Container
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import usb1
+
+from flashprog.errors import BridgeBusyError, BridgeDeniedError, BridgeError, BridgeLostError
+
+UsbId = tuple[int, int]
+
+REPLUG = "Check the USB cable, plug the bridge in again, and repeat the command."
+
+
+@dataclass
+class Device:
+    """An attached USB device, valid while its `Bus` is open."""
+
+    id: UsbId
+    #: bcdDevice, which tells FTDI's chips apart.
+    release: int
+    port: str
+    usb1_device: Any = field(repr=False)
+    serial: str | None = None
+    product: str | None = None
+    #: Why the system does not let us open it.
+    refusal: BridgeError | None = None
+
+    def read_names(self) -> None:
+        try:
+            with closing(self.usb1_device.open()) as handle:
+                descriptor = self.usb1_device.device_descriptor
+                self.serial = _read_text(handle, descriptor.iSerialNumber)
+                self.product = _read_text(handle, descriptor.iProduct)
+        except usb1.USBError as error:
+            self.refusal = explain(error, f"the bridge at usb={self.port}")
+
+
+class Bus:
+    """A libusb context. Each open bridge has its own, so that no thread waits for another's transfers."""
+
+    def __init__(self) -> None:
+        _load_libusb()
+        self.context = usb1.USBContext()
+        self._running = False
+        with suppress(usb1.USBError):  # A machine without USB, such as a container, has no devices.
+            self.context.open()
+            self._running = True
+
+    def devices(self, ids: Container[UsbId]) -> list[Device]:
+        """Opens none of them."""
+        try:
+            found = self.context.getDeviceList(skip_on_error=True) if self._running else []
+            return [
+                Device(usb_id, device.getbcdDevice(), _port_of(device), device)
+                for device in found
+                if (usb_id := (device.getVendorID(), device.getProductID())) in ids
+            ]
+        except usb1.USBError as error:
+            raise BridgeError(f"cannot list the USB devices: {error}", REPLUG) from error
+
+    def close(self) -> None:
+        if self._running:
+            self.context.close()
+
+
+def explain(error: Exception, bridge: str) -> BridgeError:
+    """Turn libusb's refusal to open or claim `bridge` into its cause and its fix."""
+    denied = isinstance(error, usb1.USBErrorAccess)
+    if isinstance(error, usb1.USBErrorNoDevice):
+        return BridgeLostError(f"{bridge} was unplugged", REPLUG)
+    if sys.platform == "win32" and isinstance(error, usb1.USBErrorNotSupported | usb1.USBErrorNotFound):
+        return BridgeDeniedError(
+            f"{bridge} has a Windows driver that flashprog cannot use",
+            "Give it the WinUSB driver with Zadig (https://zadig.akeo.ie), then plug it in again.",
+        )
+    # Windows and macOS have no permissions on devices, and deny access to one that is in use.
+    if isinstance(error, usb1.USBErrorBusy) or (denied and sys.platform in ("win32", "darwin")):
+        return BridgeBusyError(
+            f"{bridge} is in use",
+            "Close the other program that has it open, such as a terminal, a debugger or another flashprog.",
+        )
+    if denied:
+        return BridgeDeniedError(
+            f"no permission to open {bridge}",
+            "Install the udev rules with `flashprog udev-rules | sudo tee "
+            "/etc/udev/rules.d/70-flashprog.rules`, then plug the bridge in again.",
+        )
+    return BridgeError(f"cannot open {bridge}: {error}", REPLUG)
+
+
+@cache
+def _load_libusb() -> None:
+    """Prefer the libusb that pip installed to the system's, which may be old."""
+    with suppress(ImportError, OSError):
+        import libusb_package
+
+        if path := libusb_package.get_library_path():
+            loader = getattr(ctypes, "WinDLL", ctypes.CDLL)
+            usb1.loadLibrary(loader(str(path), use_errno=True, use_last_error=True))
+    try:
+        usb1.loadLibrary()
+    except OSError as error:
+        raise BridgeError(
+            "the libusb library is missing",
+            "Run `pip install --force-reinstall libusb-package`, or install your system's libusb 1.0.",
+        ) from error
+
+
+def _port_of(device: Any) -> str:
+    return f"{device.getBusNumber()}-{'.'.join(map(str, device.getPortNumberList()))}"
+
+
+def _read_text(handle: Any, index: int) -> str | None:
+    try:
+        text = handle.getASCIIStringDescriptor(index, errors="replace") or ""
+    except usb1.USBError:  # Boards with a blank EEPROM name strings that they do not have.
+        return None
+    return "".join(filter(str.isprintable, text)).strip() or None
