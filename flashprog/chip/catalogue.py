@@ -1,12 +1,13 @@
 """The parts that are known by name: those in `data/parts.tsv`, and those in the user's chip files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 from flashprog.chip.model import Chip
 from flashprog.chip.names import as_id, pick
-from flashprog.chip.part import EraseRule, Part, base_id
+from flashprog.chip.part import EraseRule, Part, base_id, id_key
 from flashprog.files import StrPath, home_folder
 from flashprog.units import KIB, MIB
 
@@ -31,18 +32,17 @@ def matches(chip: Chip, name_or_id: str) -> bool:
     """Whether the chip has this ID, or may be the part of this name."""
     if as_id(name_or_id) == chip.jedec_id:
         return True
-    names = {part.name for part in listed_parts()}.union(chip.candidates)
-    return not pick(name_or_id, names).isdisjoint(chip.candidates)
+    return not pick(name_or_id, [*listed_names(), *chip.candidates]).isdisjoint(chip.candidates)
 
 
 def is_known(name_or_id: str, chip_files: Iterable[StrPath] = ()) -> bool:
     """Whether any chip could match. Every whole ID can, as a part with SFDP needs no entry."""
-    parts = [*user_parts(chip_files), *listed_parts()]
+    own = user_parts(chip_files)
     if jedec_id := as_id(name_or_id):
         is_whole = len(base_id(bytes.fromhex(jedec_id) + bytes(3))) == len(jedec_id) // 2
-        if is_whole or any(part.jedec_id == jedec_id for part in parts):
+        if is_whole or any(part.jedec_id == jedec_id for part in (*own, *listed_parts())):
             return True
-    return bool(pick(name_or_id, (part.name for part in parts)))
+    return bool(parts_named(name_or_id, own))
 
 
 def _has_id(part: Part, jedec_id: str) -> bool:
@@ -72,7 +72,7 @@ def user_parts(chip_files: Iterable[StrPath]) -> list[Part]:
         return []
     from flashprog.chip.chip_file import read_chip_file
 
-    return [read_chip_file(path, listed_parts) for path in paths]
+    return [read_chip_file(path, parts_named) for path in paths]
 
 
 @cache
@@ -80,10 +80,22 @@ def listed_parts() -> tuple[Part, ...]:
     return tuple(part for row in rows("parts.tsv") for part in _parts(row))
 
 
+@cache
+def listed_names() -> frozenset[str]:
+    return frozenset(name for row in rows("parts.tsv") for name in row[2].split())
+
+
+def parts_named(text: str, own: Sequence[Part] = ()) -> list[Part]:
+    """The parts that `text` can mean, the user's own first. Parses only the rows that are needed."""
+    names = {name.upper() for name in pick(text, [*listed_names(), *(part.name for part in own)])}
+    found = (row for row in rows("parts.tsv") if not names.isdisjoint(row[2].split()))
+    return [part for part in chain(own, *map(_parts, found)) if part.name.upper() in names]
+
+
 def parts_with_id(id_opcode: int, jedec_id: str) -> list[Part]:
     """Parses only the rows that are needed."""
-    key = jedec_id if id_opcode == 0x9F else f"{id_opcode:02x}:{jedec_id}"
-    return [part for row in rows("parts.tsv", key) for part in _parts(row) if part.jedec_id == jedec_id]
+    found = rows("parts.tsv", id_key(id_opcode, jedec_id))
+    return [part for row in found for part in _parts(row) if part.jedec_id == jedec_id]
 
 
 def vendor_of(jedec_id: bytes) -> str | None:

@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from flashprog.chip.erasers import BLOCK_ERASES, CHIP_ERASES, uncontested
+from flashprog.chip.erasers import BLOCK_ERASES, CHIP_ERASES, SMALLEST_BLOCK, uncontested
 from flashprog.chip.model import Addressing
-from flashprog.chip.names import as_id, pick
+from flashprog.chip.names import as_id
 from flashprog.chip.part import EraseRule, Part, base_id
+from flashprog.chip.sfdp import LARGEST_CHIP
 from flashprog.errors import UsageError
 from flashprog.files import StrPath
 from flashprog.tables import Table, read_toml, suggestion
@@ -17,8 +18,8 @@ VERSION = 1
 _KEYS = "version name vendor jedec_id size voltage like page_size max_clock addressing erasers chip_erase"
 
 
-def read_chip_file(path: StrPath, listed: Callable[[], Sequence[Part]]) -> Part:
-    """`listed` gives the parts that `like` may name."""
+def read_chip_file(path: StrPath, parts_named: Callable[[str], Sequence[Part]]) -> Part:
+    """`parts_named` looks up the value of `like`."""
     values = read_toml(path)
     # The version comes first: a later one may have keys that this one lacks.
     head = Table(
@@ -32,13 +33,13 @@ def read_chip_file(path: StrPath, listed: Callable[[], Sequence[Part]]) -> Part:
         )
     table = Table(values, str(path), _KEYS.split())
     size = table.number("size")
-    if not 0 < size <= 4096 * MIB or size % 256:
+    if not 0 < size <= LARGEST_CHIP or size % SMALLEST_BLOCK:
         raise table.error(
             f"no chip has a size of {format_size(size)}", 'Give it in bytes, such as "4M" for 32 Mbit.'
         )
     part = Part(_label(table, "name"), _label(table, "vendor", "unknown"), _id(table), size, _voltage(table))
     if "like" in table:
-        like = _like(table, listed())
+        like = _like(table, parts_named)
         uniform = (rule._replace(span=range(size)) for rule in like.erasers if len(rule.span) == like.size)
         part = part._replace(
             family=like.family,
@@ -47,7 +48,7 @@ def read_chip_file(path: StrPath, listed: Callable[[], Sequence[Part]]) -> Part:
             chip_erase=like.chip_erase,
         )
     return part._replace(
-        page_size=_power_of_two(table, "page_size", 256) if "page_size" in table else part.page_size,
+        page_size=_power_of_two(table, "page_size", 1, 256) if "page_size" in table else part.page_size,
         erasers=_erasers(table, size) if "erasers" in table else part.erasers,
         chip_erase=_chip_erase(table) if "chip_erase" in table else part.chip_erase,
         max_clock=_clock(table) if "max_clock" in table else None,
@@ -96,10 +97,9 @@ def _voltage(table: Table) -> tuple[float, float] | None:
     return float(volts[0]), float(volts[-1])
 
 
-def _like(table: Table, listed: Sequence[Part]) -> Part:
+def _like(table: Table, parts_named: Callable[[str], Sequence[Part]]) -> Part:
     name = table.get("like", str)
-    names = pick(name, (part.name for part in listed))
-    parts = [part for part in listed if part.name in names]
+    parts = parts_named(name)
     if not parts:
         raise table.error(
             f"like: no part is named {name!r}", "`flashprog chips TEXT` searches the catalogue."
@@ -111,10 +111,10 @@ def _like(table: Table, listed: Sequence[Part]) -> Part:
     return parts[0]
 
 
-def _power_of_two(table: Table, key: str, most: int) -> int:
+def _power_of_two(table: Table, key: str, least: int, most: int) -> int:
     number = table.number(key)
-    if number.bit_count() != 1 or number > most:
-        raise table.error(f"{key} must be a power of two, {format_size(most)} at most")
+    if number.bit_count() != 1 or not least <= number <= most:
+        raise table.error(f"{key} must be a power of two from {format_size(least)} to {format_size(most)}")
     return number
 
 
@@ -137,7 +137,7 @@ def _erasers(table: Table, chip_size: int) -> tuple[EraseRule, ...]:
     rules = []
     for number, values in enumerate(table.items("erasers"), 1):
         eraser = Table(values, f"{table.where}, eraser {number}", ("opcode", "size", "offset", "length"))
-        size, offset = _power_of_two(eraser, "size", chip_size), eraser.number("offset", 0)
+        size, offset = _power_of_two(eraser, "size", SMALLEST_BLOCK, chip_size), eraser.number("offset", 0)
         stop = offset + eraser.number("length", max(chip_size - offset, 0))
         if not offset < stop <= chip_size or offset % size or (stop % size and stop != chip_size):
             raise eraser.error("offset and length must give whole blocks within the chip")

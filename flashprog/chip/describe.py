@@ -18,12 +18,13 @@ _BYTE_PROGRAM_TIME = Duration(0.00001, 0.025)
 _SMALLEST_PAGE = 32
 #: Larger pages depend on how a chip is set up, and this size suits them all.
 _LARGEST_PAGE = 256
+#: Some parts need write enable before B7h and E9h, and it harms none that do not.
+_USUAL_SWITCH = ModeSwitch(needs_write_enable=True)
 
 
 def describe(parts: Sequence[Part], sfdp: Sfdp | None, maps: Sequence[SectorMap]) -> Chip:
-    """What all of `parts` support. An unlisted chip comes as one part whose source is "id" or "sfdp"."""
+    """What all of `parts` support. An unlisted chip comes as one part without a name of its own."""
     part, size = parts[0], min(part.size for part in parts)
-    is_named = part.source not in ("id", "sfdp")
     names = tuple(dict.fromkeys(part.name for part in parts))
     own = [FAMILIES[name] for name in dict.fromkeys(part.family for part in parts)]
     families = [completed(family, sfdp) for family in own]
@@ -33,7 +34,7 @@ def describe(parts: Sequence[Part], sfdp: Sfdp | None, maps: Sequence[SectorMap]
     reach = dies.size if dies and dies.separate else size
     addressing, addressing_source = _addressing(parts, family, sfdp, reach)
     is_wide = addressing != Addressing.THREE_BYTES or (sfdp is not None and 4 in sfdp.address_bytes)
-    mode_switch = family.mode_switch or (ModeSwitch() if addressing == Addressing.MODE else None)
+    mode_switch = family.mode_switch or (_USUAL_SWITCH if addressing == Addressing.MODE else None)
 
     rules, erasers_source = _erase_rules(parts, family, sfdp, maps, size)
     erasers = block_erasers(rules, sfdp, family.times, four_byte_opcodes=addressing == Addressing.OPCODES)
@@ -44,6 +45,7 @@ def describe(parts: Sequence[Part], sfdp: Sfdp | None, maps: Sequence[SectorMap]
 
     page_size, page_source = _page_size(parts, sfdp)
     guess = _PROGRAM_TIME if page_size > 1 else _BYTE_PROGRAM_TIME
+    stated_time = sfdp.program_time if sfdp else None
     clocks = [part.max_clock for part in parts if part.max_clock]
     rules_source = "family" if any(family.status for family in own) or not sfdp else "sfdp"
     return Chip(
@@ -52,12 +54,12 @@ def describe(parts: Sequence[Part], sfdp: Sfdp | None, maps: Sequence[SectorMap]
         jedec_id=part.jedec_id,
         size=size,
         page_size=page_size,
-        program_time=family.times.program if family.times else hedged(sfdp and sfdp.program_time, guess),
+        program_time=family.times.program if family.times else hedged(stated_time, guess),
         erasers=tuple(erasers),
         status=family.status,
         protection=family.scheme.protection(size),
         max_clock=min(clocks, default=family.max_clock or (50 if sfdp else 20) * MHZ),
-        voltage=_voltage(parts),
+        voltage=widest_voltage(parts),
         addressing=addressing,
         mode_switch=mode_switch if is_wide and addressing != Addressing.FOUR_BYTES else None,
         bank=family.bank if reach > 16 * MIB else None,
@@ -72,16 +74,16 @@ def describe(parts: Sequence[Part], sfdp: Sfdp | None, maps: Sequence[SectorMap]
         leave_modes=family.leave_modes,
         reset=family.reset,
         power_down=family.power_down,
-        candidates=names if is_named else (),
+        candidates=names if part.is_named else (),
         undecided=disagreements(families),
         sources={
-            "name": part.source if is_named else "id",
+            "name": part.source if part.is_named else "id",
             "size": part.source,
-            **({"voltage": part.source} if _voltage(parts) else {}),
+            **({"voltage": part.source} if widest_voltage(parts) else {}),
             "page_size": page_source,
             "erasers": erasers_source,
             "addressing": addressing_source,
-            "program_time": "sfdp" if sfdp and sfdp.program_time and not family.times else "family",
+            "program_time": "sfdp" if stated_time and not family.times else "family",
             "max_clock": part.source if clocks else "family",
             "status": rules_source,
             "protection": rules_source,
@@ -89,10 +91,6 @@ def describe(parts: Sequence[Part], sfdp: Sfdp | None, maps: Sequence[SectorMap]
         sfdp=sfdp,
         id_command=ID_COMMANDS[part.id_opcode],
     )
-
-
-def _is_from_file(part: Part) -> bool:
-    return part.source not in ("catalogue", "id", "sfdp")
 
 
 def _addressing(
@@ -116,7 +114,7 @@ def _erase_rules(
     parts: Sequence[Part], family: Family, sfdp: Sfdp | None, maps: Sequence[SectorMap], size: int
 ) -> tuple[list[EraseRule], str]:
     listed = common_rules(part.erasers for part in parts)
-    if sfdp is None or not family.trusts_sfdp_erasers or (listed and _is_from_file(parts[0])):
+    if sfdp is None or not family.trusts_sfdp_erasers or (listed and parts[0].is_from_file):
         return listed, parts[0].source
     stated = sfdp_rules(sfdp, maps, size)
     # Where the two differ on what an opcode clears, either may be the one that is wrong.
@@ -127,14 +125,14 @@ def _erase_rules(
 
 def _page_size(parts: Sequence[Part], sfdp: Sfdp | None) -> tuple[int, str]:
     claims = [(part.page_size, part.source) for part in parts if part.page_size]
-    if sfdp and sfdp.page_size and not (claims and _is_from_file(parts[0])):
+    if sfdp and sfdp.page_size and not (claims and parts[0].is_from_file):
         claims.insert(0, (min(sfdp.page_size, _LARGEST_PAGE), "sfdp"))
     least = (sfdp.write_granularity, "sfdp") if sfdp else (_SMALLEST_PAGE, "family")
     return min(claims, key=lambda claim: claim[0], default=least)
 
 
-def _voltage(parts: Sequence[Part]) -> tuple[float, float] | None:
+def widest_voltage(parts: Sequence[Part]) -> tuple[float, float] | None:
     ranges = [part.voltage for part in parts if part.voltage]
-    if len(ranges) < len(parts):
+    if not ranges or len(ranges) < len(parts):
         return None
     return min(low for low, _ in ranges), max(high for _, high in ranges)

@@ -10,8 +10,12 @@ from flashprog.spans import overlap
 from flashprog.units import KIB
 
 #: A broken table or a slip in a chip file could name any opcode, so no others are ever sent.
-BLOCK_ERASES = (0x20, 0x52, 0xD8, 0xD7, 0x81, 0xDB)
+BLOCK_ERASES = (0x20, 0x52, 0xD8, 0xD7)
 CHIP_ERASES = (0xC7, 0x60, 0x62)
+#: Page erases fail on some parts that list them, and are never faster.
+SMALLEST_BLOCK = 4 * KIB
+# Without a sector map, a table that claims less than this would have us erase more than we saved.
+_LEAST_UNIFORM = {0x52: 32 * KIB, 0xD8: 32 * KIB}
 _FOUR_BYTE = {0x20: 0x21, 0x52: 0x5C, 0xD8: 0xDC}
 
 
@@ -40,16 +44,19 @@ def _shared_blocks(first: EraseRule, second: EraseRule) -> range:
 
 def sfdp_rules(sfdp: Sfdp, maps: Sequence[SectorMap], size: int) -> list[EraseRule]:
     """What the table promises under each of the sector maps that may be in force."""
-    types = [erase for erase in sfdp.erase_types if erase.opcode in BLOCK_ERASES and erase.size <= size]
+    types = [e for e in sfdp.erase_types if e.opcode in BLOCK_ERASES and SMALLEST_BLOCK <= e.size <= size]
     if maps:
         return common_rules(_mapped_rules(types, map.regions, size) for map in maps)
-    sound = [erase for erase in types if erase.size != 4 * KIB or sfdp.uniform_4k_erase]
     rules = [EraseRule(erase.opcode, erase.size, range(size)) for erase in types]
-    return uncontested([rule for rule, erase in zip(rules, types, strict=True) if erase in sound], rules)
+    return [
+        rule
+        for rule in uncontested(rules, rules)
+        if rule.size >= _LEAST_UNIFORM.get(rule.opcode, 0) and (rule.size > 4 * KIB or sfdp.uniform_4k_erase)
+    ]
 
 
 def _mapped_rules(types: Sequence[EraseType], regions: Sequence[Region], size: int) -> list[EraseRule]:
-    if sum(region.length for region in regions) != size:
+    if sum(region.length for region in regions) != size or any(r.length % SMALLEST_BLOCK for r in regions):
         return []
     rules: list[EraseRule] = []
     for erase in types:
@@ -75,19 +82,16 @@ def uncontested(rules: Iterable[EraseRule], others: Sequence[EraseRule]) -> list
 def block_erasers(
     rules: Sequence[EraseRule], sfdp: Sfdp | None, times: Times | None, *, four_byte_opcodes: bool
 ) -> list[Eraser]:
-    # Page erases fail on some parts that list them, and are never faster.
-    useful = [rule for rule in rules if rule.size >= 4 * KIB] or rules
+    types = sfdp.erase_types if sfdp else ()
     erasers = []
-    for rule in sorted(useful, key=lambda rule: (rule.size, rule.span.start)):
-        types = sfdp.erase_types if sfdp else ()
+    for rule in sorted(rules, key=lambda rule: (rule.size, rule.span.start)):
         stated = next((erase for erase in types if (erase.opcode, erase.size) == rule[:2]), None)
         opcode = _four_byte_opcode(rule.opcode, stated, sfdp) if four_byte_opcodes else rule.opcode
-        time = times and times.erase.get(rule.size)
+        known = times.erase.get(rule.size) if times else None
         guess = Duration(round(0.035 + 0.245 * rule.size / (64 * KIB), 3), 3 + 3 * rule.size / (64 * KIB))
+        time = known or hedged(stated.time if stated else None, guess)
         if opcode:
-            erasers.append(
-                Eraser(opcode, rule.size, rule.span, time or hedged(stated and stated.time, guess))
-            )
+            erasers.append(Eraser(opcode, rule.size, rule.span, time))
     return erasers
 
 
@@ -102,7 +106,7 @@ def _four_byte_opcode(opcode: int, stated: EraseType | None, sfdp: Sfdp | None) 
 def chip_eraser(opcode: int, size: int, sfdp: Sfdp | None, times: Times | None) -> Eraser:
     blocks = size / (64 * KIB)
     guess = Duration(0.25 * blocks, 10 + 3 * blocks)
-    time = times.chip_erase if times else hedged(sfdp and sfdp.chip_erase_time, guess)
+    time = times.chip_erase if times else hedged(sfdp.chip_erase_time if sfdp else None, guess)
     return Eraser(opcode, size, range(size), time, takes_address=False)
 
 

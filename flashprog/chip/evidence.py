@@ -9,7 +9,9 @@ from flashprog.chip.sfdp import Detection, SectorMap, Sfdp
 Ask = Callable[[bytes, int], bytes]
 
 # The registers that sector maps are known to depend on. A broken table could name any opcode.
-_REGISTER_READS = (0x05, 0x07, 0x35, 0x65)
+_REGISTER_READS = (0x05, 0x07, 0x65)
+# Only Spansion and Infineon have maps that depend on registers. Their CFR2V shows the address width.
+_ADDRESS_MODE = Detection(opcode=0x65, address_bytes=None, address=0x80_0003, dummy_clocks=None, mask=0x80)
 
 
 def sfdp_signs(sfdp: Sfdp | None) -> dict[str, bool]:
@@ -48,26 +50,33 @@ def possible_maps(sfdp: Sfdp, ask: Ask) -> tuple[SectorMap, ...]:
     """The sector map in force, or all of them if the chip's answers do not settle it."""
     if not sfdp.detections or len(sfdp.detections) > 8 or not all(map(_can_run, sfdp.detections)):
         return sfdp.sector_maps
-    for width in sfdp.address_bytes:
-        answers = [_run(detection, width, ask) for detection in sfdp.detections]
-        # With the wrong address width nothing drives the line, or no register repeats.
-        if any(answer[0] != answer[-1] for answer in answers) or all(answer[0] == 0xFF for answer in answers):
-            continue
-        number = 0
-        for detection, answer in zip(sfdp.detections, answers, strict=True):
-            number = number << 1 | bool(answer[0] & detection.mask)
-        return tuple(map for map in sfdp.sector_maps if map.configuration == number) or sfdp.sector_maps
-    return sfdp.sector_maps
+    needs_width = any(detection.address_bytes is None for detection in sfdp.detections)
+    widths = [width for width in (3, 4) if _is_in_force(width, ask)] if needs_width else [3]
+    if len(widths) != 1:
+        return sfdp.sector_maps
+    number = 0
+    for detection in sfdp.detections:
+        value = _run(detection, widths[0], ask)
+        if value is None:
+            return sfdp.sector_maps
+        number = number << 1 | bool(value & detection.mask)
+    return tuple(map for map in sfdp.sector_maps if map.configuration == number) or sfdp.sector_maps
+
+
+def _is_in_force(width: int, ask: Ask) -> bool:
+    """At the wrong width a register may read as 00h, which would pass for a configuration."""
+    value = _run(_ADDRESS_MODE, width, ask)
+    return bool(value and bool(value & _ADDRESS_MODE.mask) == (width == 4))
 
 
 def _can_run(detection: Detection) -> bool:
     return detection.opcode in _REGISTER_READS and detection.dummy_clocks in (None, 0, 8)
 
 
-def _run(detection: Detection, current_width: int, ask: Ask) -> bytes:
+def _run(detection: Detection, current_width: int, ask: Ask) -> int | None:
+    """The register, or None if the answer is not that of a register, which repeats."""
     width = current_width if detection.address_bytes is None else detection.address_bytes
     command = bytes([detection.opcode]) + detection.address.to_bytes(4)[4 - width :]
-    if detection.dummy_clocks is None:
-        # The register repeats, so after one byte it shows with either default latency, 0 or 8 clocks.
-        return ask(command + bytes(1), 2)
-    return ask(command + bytes(detection.dummy_clocks // 8), 1)
+    # After one byte it shows with either default latency, 0 or 8 clocks.
+    first, second = ask(command + bytes(0 if detection.dummy_clocks == 0 else 1), 2)
+    return first if first == second != 0xFF else None

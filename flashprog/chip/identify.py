@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from flashprog.chip import catalogue, refusals
-from flashprog.chip.describe import describe
+from flashprog.chip.describe import describe, widest_voltage
 from flashprog.chip.evidence import Ask, narrow, possible_maps, sfdp_signs
 from flashprog.chip.families import FAMILIES
 from flashprog.chip.model import Chip
-from flashprog.chip.names import pick
 from flashprog.chip.part import ID_COMMANDS, Part, base_id, size_in_id
 from flashprog.chip.sfdp import Sfdp, read_sfdp
 from flashprog.errors import ChipError, UsageError, WrongChipError
@@ -38,11 +37,10 @@ def identify(ask: Ask, *, name: str | None = None, chip_files: Iterable[StrPath]
         remarks += (
             f"SFDP gives {format_size(sfdp.size)}, but {parts[0].name} has {format_size(parts[0].size)}",
         )
-        if parts[0].source != "catalogue":
-            sfdp = None
-        elif wanted is None and size_in_id(chip_id.base) == sfdp.size:
+        if wanted is None and not parts[0].is_from_file and size_in_id(chip_id.base) == sfdp.size:
             parts = []
         else:
+            # The table may be the one that is right, and chip erase would then clear bytes that are not seen.
             sfdp, signs, parts = None, {}, [part._replace(chip_erase=None) for part in parts]
 
     # The maker's table has this meaning only on that maker's chips.
@@ -62,14 +60,13 @@ def presence_command(chip: Chip) -> tuple[bytes, int]:
 
 
 def _parts_named(name: str, own: Sequence[Part]) -> list[Part]:
-    parts = [*own, *catalogue.listed_parts()]
-    if names := pick(name, (part.name for part in parts)):
-        return [part for part in parts if part.name in names]
+    if parts := catalogue.parts_named(name, own):
+        return parts
     if refusal := refusals.by_name(name):
         raise refusal
     from difflib import get_close_matches
 
-    close = get_close_matches(name[:40].upper(), {part.name for part in parts}, n=1)
+    close = get_close_matches(name[:40].upper(), catalogue.listed_names() | {p.name for p in own}, n=1)
     guess = f"Did you mean {close[0]}? " if close else ""
     raise UsageError(
         f"no part is named {name[:40]!r}",
@@ -78,18 +75,16 @@ def _parts_named(name: str, own: Sequence[Part]) -> list[Part]:
 
 
 def _read_id(ask: Ask, own: Sequence[Part]) -> _Id:
-    answer = ask(ID_COMMANDS[0x9F], 12)
-    if not _is_silent(answer):
-        base = base_id(answer)
+    for opcode, command in ID_COMMANDS.items():
+        answer = ask(command, 12 if opcode == 0x9F else 2)
+        if _is_silent(answer):
+            continue
+        # A part with a one-byte signature repeats it.
+        base = answer[:1] if opcode == 0xAB and answer[0] == answer[1] else base_id(answer)
         is_own = any(part.jedec_id == base.hex() for part in own)
-        if not is_own and (refusal := refusals.by_answer(answer)):
+        if not is_own and (refusal := refusals.by_answer(opcode, answer)):
             raise refusal
-        return _Id(0x9F, base, answer[len(base) :])
-    for opcode, command in list(ID_COMMANDS.items())[1:]:
-        older = ask(command, 2)
-        if not _is_silent(older):
-            # A part with a one-byte signature repeats it.
-            return _Id(opcode, older[:1] if opcode == 0xAB and older[0] == older[1] else older)
+        return _Id(opcode, base, answer[len(base) :])
     raise refusals.silence(answer[-1], ask(b"\x05", 1)[0])
 
 
@@ -107,9 +102,11 @@ def _parts_with(chip_id: _Id, own: Sequence[Part], wanted: Sequence[Part] | None
     written = [part for part in own if part.jedec_id == jedec_id]
     # Of two files for one part, the first counts.
     written = list({part.name.upper(): part for part in reversed(written)}.values())[::-1]
+    # A file that gives no voltage must not switch off the 1.8 V check.
+    voltage = widest_voltage(listed)
     for parts in (written, listed):
         if fitting := [part for part in parts if wanted is None or part in wanted]:
-            return [part._replace(id_opcode=chip_id.opcode) for part in fitting]
+            return [p._replace(id_opcode=chip_id.opcode, voltage=p.voltage or voltage) for p in fitting]
     if wanted is None:
         return []
     found = "/".join(dict.fromkeys(part.name for part in written or listed)) or "an unlisted part"

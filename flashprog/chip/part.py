@@ -32,11 +32,24 @@ class Part(NamedTuple):
     id_tail: str = ""
     #: What the part shows of itself; see `evidence`.
     signs: tuple[str, ...] = ()
-    #: "catalogue", or the path of the file.
+    #: "catalogue" or the path of a file; for an unlisted chip, "id" or "sfdp", whichever gave the size.
     source: str = "catalogue"
     #: Only a chip file gives these.
     max_clock: int | None = None
     addressing: str | None = None
+
+    @property
+    def is_named(self) -> bool:
+        return self.source not in ("id", "sfdp")
+
+    @property
+    def is_from_file(self) -> bool:
+        return self.is_named and self.source != "catalogue"
+
+
+def id_key(id_opcode: int, jedec_id: str) -> str:
+    """How the data files write an ID."""
+    return jedec_id if id_opcode == 0x9F else f"{id_opcode:02x}:{jedec_id}"
 
 
 def base_id(answer: bytes) -> bytes:
@@ -49,10 +62,10 @@ def base_id(answer: bytes) -> bytes:
 def size_in_id(jedec_id: bytes) -> int | None:
     """Most makers end the ID with the size as a power of two. Some count on from 19h in decimal.
 
-    00h and FFh are no makers, and Spansion, Atmel, Intel and SST have codes of their own.
+    00h, 7Fh and FFh are no makers, and Spansion, Atmel, Intel and SST have codes of their own.
     """
     code = jedec_id[-1]
-    if len(jedec_id.lstrip(b"\x7f")) != 3 or jedec_id[0] in (0x00, 0xFF, 0x01, 0x1F, 0x89, 0xBF):
+    if len(jedec_id) != 3 or jedec_id[0] in (0x00, 0x7F, 0xFF, 0x01, 0x1F, 0x89, 0xBF):
         return None
     if jedec_id[0] == 0xC2 and 0x30 <= code <= 0x3C:
         code -= 0x20

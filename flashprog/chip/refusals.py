@@ -2,6 +2,7 @@
 
 from flashprog.chip.catalogue import rows
 from flashprog.chip.names import pick
+from flashprog.chip.part import id_key
 from flashprog.errors import ChipError, NoChipError
 
 _FILE = "not-nor.tsv"
@@ -28,11 +29,11 @@ def silence(level: int, status: int) -> ChipError:
     )
 
 
-def by_answer(answer: bytes) -> ChipError | None:
-    """For an answer to 9Fh that is that of another kind of memory."""
+def by_answer(id_opcode: int, answer: bytes) -> ChipError | None:
+    """For an ID that is that of another kind of memory."""
     # Most SPI NAND sends a dummy byte first.
     is_late = answer[0] in (0x00, 0xFF)
-    key = f"--{answer[1:].hex()}" if is_late else answer.hex()
+    key = id_key(id_opcode, f"--{answer[1:].hex()}" if is_late else answer.hex())
     found = [row for row in rows(_FILE, key[:2]) if key.startswith(row[0])]
     if not found:
         return None

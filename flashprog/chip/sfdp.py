@@ -16,6 +16,7 @@ _BLANK = 0xFFFF_FFFF
 # Far beyond any real part. They keep a broken table from costing time or memory.
 _MOST_HEADERS = 32
 _SPACE = 64 * KIB
+LARGEST_CHIP = 1024 * MIB
 
 _ENTER_4_BYTE = ("B7h", "06h B7h", "C5h", "17h", "B1h", "opcodes", "always")
 _LEAVE_4_BYTE = ("E9h", "06h E9h", "C5h", "17h", "B1h", "reset pin", "soft reset", "power cycle")
@@ -254,7 +255,7 @@ def _distinct(*opcodes: int) -> tuple[int, ...]:
 def _size(basic: _Dwords) -> int:
     value = basic.bits(2, 0, 31)
     bits = 1 << min(value, 64) if basic.bits(2, 31) else value + 1
-    if bits % (8 * 4 * KIB) or bits > 8 * 4096 * MIB:
+    if bits.bit_count() != 1 or not 4 * KIB <= bits // 8 <= LARGEST_CHIP:
         raise _MalformedError(f"no chip has the size that it gives (dword 2 is {basic[1]:08X}h)")
     return bits // 8
 
@@ -283,7 +284,8 @@ def _four_byte_opcodes(wide: _Dwords) -> tuple[int, ...]:
 
 
 def _sector_maps(table: _Dwords) -> tuple[tuple[Detection, ...], tuple[SectorMap, ...]]:
-    detections, maps = [], []
+    detections: list[Detection] = []
+    maps: list[SectorMap] = []
     dwords = iter(table)
     for head in dwords:
         is_map = head & 2

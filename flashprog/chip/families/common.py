@@ -19,7 +19,7 @@ def agreed(values: Iterable[T], otherwise: T) -> T:
 
 
 def disagreements(families: Sequence[Family]) -> frozenset[str]:
-    topics = {
+    topics: dict[str, list[object]] = {
         "status": [family.status for family in families],
         "protection": [(family.scheme, family.block_locks) for family in families],
         "security": [family.security for family in families],

@@ -12,6 +12,8 @@ _RESUMES = (0x7A, 0x8A, 0x30)
 
 def completed(family: Family, sfdp: Sfdp | None) -> Family:
     """The family, with a status layout in any case, and with its gaps filled from the table."""
+    if sfdp and sfdp.enters_qpi_by_35h and family.status and 0x35 in family.status.reads:
+        family = Family()  # Another maker's design under this ID. Reading its status would silence it.
     if family.status is None:
         status = _status(sfdp)
         complement = 0x4000 if len(status.reads) > 1 else 0

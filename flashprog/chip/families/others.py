@@ -1,7 +1,7 @@
 """The makers whose registers are not Winbond's. On most of them 35h must never be sent."""
 
 from flashprog.chip.families.bits import PAIR, SHORT, layout
-from flashprog.chip.families.rules import MHZ, RESET, Family, Scheme
+from flashprog.chip.families.rules import MHZ, RESET, Family, Scheme, milliseconds
 from flashprog.chip.model import BankRegister, Dies, ErrorFlags, ModeSwitch
 from flashprog.chip.registers import BlockLocks, LockStyle
 from flashprog.units import MIB
@@ -78,6 +78,8 @@ _SST25 = Family(
     status=layout({0x05: "BUSY WEL BP0 BP1 BP2 BP3 AAI BPL"}, SHORT, write_enable=0x50),
     scheme=Scheme(0x1C, at_power_up=True),
     max_clock=20 * MHZ,
+    # Programming pauses for the longest time after every word, so a loose limit would cost hours.
+    times=milliseconds((0.007, 0.02), (18, 25), (18, 25), (18, 25), (35, 100)),
     auto_increment=(0xAD, 2),
     leave_modes=(0x04,),
 )
@@ -138,6 +140,7 @@ FAMILIES = {
         power_down=0xB9,
     ),
     "sst25": _SST25,
+    "sst25wf": _SST25._replace(times=milliseconds((0.05, 0.06), (62, 75), (62, 75), (62, 75), (125, 150))),
     "sst25-early": _SST25._replace(
         status=layout({0x05: "BUSY WEL BP0 BP1 - - AAI BPL"}, SHORT, write_enable=0x50),
         scheme=Scheme(0x0C, mapped=False, at_power_up=True),
