@@ -11,7 +11,8 @@ from flashprog.units import KIB, format_size
 SEGMENT_LIMIT = 1_000_000
 
 _PAGE = 4 * KIB
-_FILLED = b"\1" * _PAGE
+#: The mask that all full pages share.
+_FILLED = bytearray(b"\1" * _PAGE)
 
 
 class Canvas:
@@ -65,7 +66,7 @@ class Canvas:
         if address < self._base:
             raise FileError(
                 f"address {address:#x} is below the base, {self._base:#x}",
-                "--base is the address of the chip's first byte. Cut out any data that is for another memory.",
+                "--base is the address of the chip's first byte. Cut out data for other memories.",
             )
         if address < self._lowest:
             self._lowest = address
@@ -74,7 +75,7 @@ class Canvas:
             raise FileError(
                 f"the addresses run from {self._lowest:#x} to {highest - 1:#x}, "
                 f"which is more than the limit of {format_size(SIZE_LIMIT)}",
-                "If the file is for several memories, cut out this chip's part and give its address as --base.",
+                "If it is for several memories, cut out this chip's part and give its address as --base.",
             )
 
     def _flush(self) -> None:
@@ -98,13 +99,15 @@ class Canvas:
                         )
             page[start:stop] = piece
             mask[start:stop] = _FILLED[start:stop]
+            if mask == _FILLED:
+                self._pages[number] = (page, _FILLED)
             self.size += len(piece) - repeated
             address += len(piece)
 
     def _take_pieces(self) -> Iterator[tuple[int, bytearray]]:
         for number in sorted(self._pages):
             page, mask = self._pages.pop(number)
-            mask.append(0)
+            mask = mask + b"\0"
             stop = 0
             while (start := mask.find(1, stop)) >= 0:
                 stop = mask.find(0, start)

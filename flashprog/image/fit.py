@@ -4,7 +4,8 @@ from flashprog.errors import FileError
 from flashprog.image.capsule import find_capsule
 from flashprog.image.imagefile import Format, ImageFile
 from flashprog.image.model import Image
-from flashprog.units import format_capacity, format_size, format_span
+from flashprog.spans import split
+from flashprog.units import MIB, format_capacity, format_size, format_span
 
 
 def check_fits(image: Image, size: int, what: str = "chip") -> None:
@@ -34,13 +35,18 @@ def _explain_size(file: ImageFile, size: int, what: str) -> str:
             f"It starts with {capsule.label} of {format_size(capsule.header_size)}, "
             "which does not belong on the chip. Add --skip-header to leave it out."
         )
+    padding = (
+        f" Past that size it is only padding, which --length {size:#x} leaves out."
+        if _is_padded(file, size)
+        else ""
+    )
     if file.size >= 2 * size:
         times = f"It is {file.size / size:,.1f} times the size of the {what}.".replace(".0 ", " ")
         if what != "chip":
-            return f"{times} Check that this is the right file."
+            return f"{times} Check that this is the right file.{padding}"
         return (
             f"{times} This is probably the wrong chip on the board: "
-            "many boards have a small one, for a controller, beside the main one."
+            f"many boards have a small one, for a controller, beside the main one.{padding}"
         )
     excess = f"It is {format_size(file.size - size)} too large."
     if capsule:
@@ -48,7 +54,13 @@ def _explain_size(file: ImageFile, size: int, what: str) -> str:
             f"{excess} It starts with {capsule.label}, but is too large even without it. "
             "Extract the flash image from the capsule first."
         )
-    return f"{excess} Check that it is for this {what}. If its end is only padding, use --length {size:#x}."
+    return f"{excess} Check that it is for this {what}.{padding}"
+
+
+def _is_padded(file: ImageFile, size: int) -> bool:
+    """Cutting off anything else, such as the end of an image behind an unknown header, would ruin it."""
+    blocks = map(file.get, split(file.extent[size:], MIB))
+    return all(not block.strip(b"\xff") or not block.strip(b"\0") for block in blocks)
 
 
 def _explain_addresses(file: ImageFile, size: int, what: str) -> str:
@@ -58,7 +70,10 @@ def _explain_addresses(file: ImageFile, size: int, what: str) -> str:
     if file.format is Format.RAW:
         return f"It runs {format_size(extent.stop - size)} past the end."
     if (base := _likely_base(file, size)) is not None:
-        return f"If it was linked for a chip that is mapped at {base:#x}, add --base {base:#x}."
+        return (
+            f"If it was linked for a chip that is mapped at {base:#x}, add --base {base:#x}. "
+            f"If not, it is for a larger {what}."
+        )
     if len(extent) > size:
         return f"Its addresses are too far apart for this {what}. Part of it may be for another memory."
     return "Check --base and the offset, which is added to the file's own addresses."

@@ -1,9 +1,10 @@
 """Loading and saving images."""
 
+import io
 import os
 import stat
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,6 +18,11 @@ from flashprog.spans import split
 from flashprog.units import MIB, format_size
 
 __all__ = ["SIZE_LIMIT", "Format", "ImageFile", "format_for_name", "load_image", "save_image"]
+
+#: Enough for the largest chip in any text format.
+TEXT_STREAM_LIMIT = 1024 * MIB
+#: So much of a stream is taken as it comes.
+_EAGER_BLOCKS = 8 * MIB // SAMPLE_SIZE
 
 
 def load_image(
@@ -75,15 +81,15 @@ def _load(file: BinaryIO, name: str, size: int, format: Format | None, base: int
             file.seek((size - SAMPLE_SIZE) & ~1)
             format = guess_format(file.read(SAMPLE_SIZE), claimed)
             file.seek(len(head))
+    blocks = chain([head], blocks)
     if format is not Format.RAW:
         from flashprog.image.text import read_records  # bincopy is slow to import.
 
-        return read_records(chain([head], blocks), name, format, base)
-    if not size:
-        return ImageFile([(0, _read_stream(chain([head], blocks), name))], name)
-    _check_size(size, name)
-    file.seek(0)
-    return ImageFile([(0, file.read(size))], name)
+        return read_records(blocks if size else _finite(blocks, name, TEXT_STREAM_LIMIT), name, format, base)
+    _check_size(size, name, SIZE_LIMIT)
+    contents = io.BytesIO()
+    contents.writelines(blocks if size else _finite(blocks, name, SIZE_LIMIT))
+    return ImageFile([(0, contents.getvalue())], name)
 
 
 def _blocks(file: BinaryIO) -> Iterator[bytes]:
@@ -98,23 +104,24 @@ def _blocks(file: BinaryIO) -> Iterator[bytes]:
         yield block
 
 
-def _read_stream(blocks: Iterable[bytes], name: str) -> bytes:
-    """Go by way of the disk, so that an endless stream is refused without filling the memory."""
-    from tempfile import SpooledTemporaryFile
+def _finite(blocks: Iterator[bytes], name: str, limit: int) -> Iterator[bytes]:
+    """A long stream goes by way of the disk, so that an endless one is refused without filling the memory."""
+    yield from islice(blocks, _EAGER_BLOCKS)
+    if following := next(blocks, None):
+        from tempfile import TemporaryFile
 
-    with SpooledTemporaryFile(max_size=4 * MIB) as spool:
-        for block in blocks:
-            _check_size(spool.tell() + len(block), name)
-            spool.write(block)
-        size = spool.tell()
-        spool.seek(0)
-        return spool.read(size)
+        with TemporaryFile() as spool:
+            for number, block in enumerate(chain([following], blocks), _EAGER_BLOCKS):
+                _check_size(number * SAMPLE_SIZE + len(block), name, limit)
+                spool.write(block)
+            spool.seek(0)
+            yield from iter(lambda: spool.read(SAMPLE_SIZE), b"")
 
 
-def _check_size(size: int, name: str) -> None:
-    if size > SIZE_LIMIT:
+def _check_size(size: int, name: str, limit: int) -> None:
+    if size > limit:
         raise FileError(
-            f"{name} is larger than the limit of {format_size(SIZE_LIMIT)}",
+            f"{name} is larger than the limit of {format_size(limit)}",
             "The largest chips hold 256 MiB. Check that this is the right file.",
         )
 

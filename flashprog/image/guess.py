@@ -55,7 +55,12 @@ def guess_format(sample: bytes, claimed: Format) -> Format:
 def _looks_like(text: str, format: Format, claimed: Format) -> bool:
     records = _records(text, format)
     if not records:
-        return False
+        # TI-TXT that is empty, or damaged from its first row on, still starts with an address.
+        return (
+            format is Format.TI_TXT
+            and bool(re.match(r"(?i)@[0-9a-f]{4,8}\s*$", text, re.M))
+            and _is_plain(text)
+        )
     if format is claimed:
         return True
     if format is Format.TI_TXT and not re.search(_TI_TXT_MARK, text):

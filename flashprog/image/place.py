@@ -81,7 +81,8 @@ def _kept_span(span: range, chip_size: int) -> range:
         raise UsageError("--keep needs a length of at least 1", "Write it as OFFSET:LENGTH.")
     if span.start < 0 or span.stop > chip_size:
         raise UsageError(
-            f"--keep {format_span(span)} passes the end of the chip, which holds {format_capacity(chip_size)}",
+            f"--keep {format_span(span)} passes the end of the chip, "
+            f"which holds {format_capacity(chip_size)}",
             "Write it as OFFSET:LENGTH, not as two addresses.",
         )
     return span
@@ -91,7 +92,8 @@ def _position(file: ImageFile, offset: int | None, regions: list[Region], chip_s
     """The whole file, at the addresses that it has on the chip."""
     from_zero = file.extent == range(file.size)
     plain = from_zero and file.format is Format.RAW
-    if regions and offset is None and from_zero:
+    # With a base, a file's addresses are known to be the chip's.
+    if regions and offset is None and from_zero and not file.base:
         offset = _offset_for_regions(file, regions, chip_size)
     if offset:
         file = file.moved(offset)
@@ -104,18 +106,9 @@ def _position(file: ImageFile, offset: int | None, regions: list[Region], chip_s
 
 def _offset_for_regions(file: ImageFile, regions: list[Region], chip_size: int) -> int:
     span = regions[0].span
-    fills_region = len(regions) == 1 and file.size == len(span)
-    if file.format is not Format.RAW:
-        if fills_region and span.start:
-            raise FileError(
-                f"{file.name} is the size of {_listed(regions)}, but has the addresses "
-                f"{format_span(file.extent)}",
-                f"To put it in the region, give it as FILE@{span.start:#x}.",
-            )
-        return 0
-    if fills_region:
+    if len(regions) == 1 and file.size == len(span):
         return span.start
-    if file.size >= chip_size:
+    if file.format is not Format.RAW or file.size >= chip_size:
         return 0
     sizes = f"{file.name} holds {format_capacity(file.size)}, but the chip holds {format_capacity(chip_size)}"
     if len(regions) > 1:

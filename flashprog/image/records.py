@@ -55,6 +55,14 @@ class IntelHex(Records):
 
     def read(self, line: str) -> None:
         try:
+            # Nearly every line is sound data, and bincopy takes twice as long to say so.
+            record = bytes.fromhex(line[1:])
+            sound = (
+                line[0] == ":" and len(record) > 5 and len(record) == record[0] + 5 and not sum(record) % 256
+            )
+            if sound and record[3] == self._DATA and not self._segmented:
+                self._add(self._origin + (record[1] << 8 | record[2]), record[4:-1])
+                return
             kind, address, size, data = bincopy.unpack_ihex(line)
         except (bincopy.Error, ValueError) as error:
             raise _bad_record(line, r":[0-9a-f]*", error) from error
@@ -99,6 +107,9 @@ class SRecords(Records):
             kind, address, size, data = bincopy.unpack_srec(line.upper())
         except (bincopy.Error, ValueError) as error:
             raise _bad_record(line, r"s[0-35-9][0-9a-f]*", error) from error
+        # The checksum leaves out the type, so a damaged data record can pass for a header.
+        if kind == "0" and self._count and not self._counted:
+            raise FileError("there is a header record among the data")
         self._counted = kind in "56"
         if kind in "123":
             self._add(address, data)

@@ -22,16 +22,16 @@ _CHARACTERS_PER_BYTE = 32
 
 #: Old tools end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
 _SPACE = " \t\f\v\x1a\xa0\ufeff"
-#: One flipped bit turns a record's colon into a semicolon, which must not make it a comment.
-_COMMENT = re.compile(r"(?:;|#|//)(?![0-9a-fA-F]{10,}$)")
+#: One flipped bit turns a record's colon, or a row's first digit, into the mark of a comment.
+_COMMENT = re.compile(r"(?:;|#|//)(?![0-9a-f]{10,}$|[0-9a-f](?: [0-9a-f]{2})*$)", re.IGNORECASE)
 
 
 def read_records(blocks: Iterable[bytes], name: str, format: Format, base: int) -> ImageFile:
     canvas = Canvas(base)
     records = RECORDS[format](canvas)
     number = characters = 0
-    try:
-        for lines in _lines(blocks):
+    for lines in _lines(blocks):
+        try:
             for line in lines:
                 number += 1
                 if len(line) > LINE_LIMIT:
@@ -45,14 +45,13 @@ def read_records(blocks: Iterable[bytes], name: str, format: Format, base: int) 
             characters += sum(map(len, lines)) + len(lines)
             if characters > _FREE_CHARACTERS + _CHARACTERS_PER_BYTE * canvas.size:
                 raise FileError("the text goes on and on without new data")
+        except FileError as error:
+            raise _at_line(error, name, number, format) from error
+    try:
         _check_complete(records)
         return ImageFile(canvas.take_segments(), name, format, base=base)
     except FileError as error:
-        hint = (
-            f"It was read as {format.label}. If it is damaged, get or export it again. "
-            "To take its bytes as they are, use --format raw."
-        )
-        raise FileError(f"{name}, line {number}: {error.message}", error.hint or hint) from error
+        raise _at_line(error, name, number, format) from error
 
 
 def write_records(file: BinaryIO, image: Image, format: Format) -> None:
@@ -61,6 +60,14 @@ def write_records(file: BinaryIO, image: Image, format: Format) -> None:
     lines = RECORDS[format].lines(image)
     while batch := list(islice(lines, 4096)):
         file.write("\n".join([*batch, ""]).encode("ascii"))
+
+
+def _at_line(error: FileError, name: str, number: int, format: Format) -> FileError:
+    hint = (
+        f"It was read as {format.label}. If it is damaged, get or export it again. "
+        "To take its bytes as they are, use --format raw."
+    )
+    return FileError(f"{name}, line {number}: {error.message}", error.hint or hint)
 
 
 def _check_complete(records: Records) -> None:
