@@ -156,7 +156,7 @@ class TiTxt(Records):
 
     def _read_row(self, line: str) -> None:
         try:
-            data = bytes.fromhex(line)
+            data = bytes.fromhex(line.replace("\xa0", " "))
         except ValueError as error:
             raise FileError(f"{line[:60]!r} is not a row of hexadecimal bytes") from error
         if self._address is None:
