@@ -34,7 +34,7 @@ class Ch341a(PipelinedTransport):
     driver = "ch341a"
     title = "CH341A"
     automatic = True
-    other_modes: "ClassVar[dict[UsbId, Unusable]]" = {
+    other_modes: ClassVar[dict["UsbId", Unusable]] = {
         (0x1A86, 0x5523): Unusable("is in serial mode (1a86:5523)", _SET_JUMPER),
         (0x1A86, 0x5584): Unusable("is in printer mode (1a86:5584)", _SET_JUMPER),
     }

@@ -37,7 +37,7 @@ class Ch347(UsbTransport):
     title = "CH347"
     automatic = True
     options = (*UsbTransport.options, "cs")
-    other_modes: "ClassVar[dict[UsbId, Unusable]]" = {
+    other_modes: ClassVar[dict["UsbId", Unusable]] = {
         (0x1A86, 0x55DA): Unusable("is in mode 0 (two UARTs)", _SET_MODE),
         (0x1A86, 0x55DC): Unusable("is in mode 2 (HID)", _SET_MODE),
         (0x1A86, 0x55DD): Unusable("is in mode 3 (JTAG)", _SET_MODE),

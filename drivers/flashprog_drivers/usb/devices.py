@@ -45,7 +45,7 @@ class Bus:
     """A libusb context. Each open bridge has its own, so that no thread waits for another's transfers."""
 
     def __init__(self) -> None:
-        _load_libusb()
+        load_libusb()
         self.context = usb1.USBContext()
         self._running = False
         with suppress(usb1.USBError):  # A machine without USB, such as a container, has no devices.
@@ -95,7 +95,7 @@ def explain(error: Exception, bridge: str) -> BridgeError:
 
 
 @cache
-def _load_libusb() -> None:
+def load_libusb() -> None:
     """Prefer the libusb that pip installed to the system's, which may be old."""
     with suppress(ImportError, OSError):
         import libusb_package

@@ -34,7 +34,7 @@ class UsbTransport(Transport):
     automatic: ClassVar[bool] = False
     ids: "tuple[UsbId, ...]"
     #: The IDs among `ids` that the chip has in its other modes.
-    other_modes: "ClassVar[Mapping[UsbId, Unusable]]" = {}
+    other_modes: ClassVar[Mapping["UsbId", Unusable]] = {}
 
     _link: "Link"
     _round_trip = 0.0
@@ -173,7 +173,7 @@ class UsbTransport(Transport):
         if matches:
             raise UsageError(
                 f"several {self.title} bridges are attached",
-                f"Choose one, as in -p {self.driver}:usb={matches[0].port}. Attached: {self._labels(matches)}.",
+                f"Choose one with -p {self.driver}:usb=PORT. Attached: {self._labels(matches)}.",
             )
         for device in devices:
             if device.refusal:  # Its names cannot be read, so it may be the one.

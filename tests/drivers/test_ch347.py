@@ -1,0 +1,77 @@
+from contextlib import closing
+
+import pytest
+
+from flashprog.errors import BridgeAbsentError, BridgeError, UsageError
+from flashprog.transport import Frame, open_transport
+from flashprog_drivers.ch347 import Ch347
+from tests.bridges import ch347, no_bridge
+from tests.bridges.recorder import Recorder
+
+PING = Frame(b"\x9f", 3)
+
+
+@pytest.mark.parametrize(
+    ("asked", "given"), [(100e6, 60e6), (59e6, 30e6), (15e6, 15e6), (1e6, 937_500), (400e3, 468_750)]
+)
+def test_the_clock_is_60_mhz_halved(asked, given):
+    with ch347() as bridge, closing(open_transport("ch347")) as transport:
+        assert transport.set_clock(int(asked)) == bridge.hertz == given
+
+
+def test_the_second_chip_select():
+    with ch347(Recorder(), cs=1):
+        for programmer, reply in (("ch347", b"\xff\xff\xff"), ("ch347:cs=1", b"\1\2\3")):
+            with closing(open_transport(programmer)) as transport:
+                assert transport.exchange(PING) == reply
+
+
+def test_there_is_no_third_chip_select():
+    with no_bridge(), pytest.raises(UsageError, match="no chip select 2"):
+        open_transport("ch347:cs=2")
+
+
+def test_a_short_frame_is_one_round_trip():
+    with ch347(Recorder()) as bridge, closing(open_transport("ch347")) as transport:
+        before = bridge.round_trips
+        list(transport.run([Frame(bytes(4), 24)] * 20))
+        assert bridge.round_trips - before == 20 + 1  # The last deselect is awaited too.
+
+
+@pytest.mark.parametrize(("product", "mode"), [(0x55DA, "mode 0"), (0x55DC, "mode 2"), (0x55DD, "mode 3")])
+def test_a_wrong_mode_is_explained(product, mode):
+    with ch347(usb_id=(0x1A86, product)):
+        (found,) = Ch347.find()
+        with pytest.raises(BridgeAbsentError, match=mode) as caught:
+            open_transport("ch347")
+    assert "mode 1" in caught.value.hint
+    assert mode in found.problem
+    assert not found.automatic
+
+
+def test_what_a_killed_program_left_is_dropped():
+    with ch347(Recorder(), hertz=468_750) as bridge:
+        bridge.accept(bytes.fromhex("c3 0400 00100000"))
+        with closing(open_transport("ch347")) as transport:
+            assert transport.exchange(PING) == b"\1\2\3"
+
+
+def test_a_message_may_span_packets():
+    with ch347(Recorder()) as bridge, closing(open_transport("ch347")) as transport:
+        offer, halves = bridge.offer, []
+
+        def offer_halves():
+            if not halves and (packet := offer()):
+                halves.extend((packet[2:], packet[:2]))
+            return halves.pop() if halves else None
+
+        bridge.offer = offer_halves
+        assert transport.exchange(Frame(b"", 2000)) == bridge.chip.cycles[0].miso
+
+
+def test_a_stray_message_is_an_error_and_the_chip_is_still_deselected():
+    with ch347(Recorder()) as bridge, closing(open_transport("ch347")) as transport:
+        bridge.replies.append(bytes.fromhex("c4 0100 00"))
+        with pytest.raises(BridgeError, match="in answer to command c2"):
+            transport.exchange(PING)
+    assert not bridge.selected
