@@ -1,0 +1,212 @@
+"""A chip as its pins show it: frames in, bytes out, and the faults of the wires between."""
+
+import math
+from dataclasses import replace
+
+from flashprog.errors import UsageError
+from flashprog.units import KIB, format_size
+from flashprog_drivers.sim.commands import command_table
+from flashprog_drivers.sim.device import Cells, Device
+from flashprog_drivers.sim.model import BY_MODE, Command, Part
+from flashprog_drivers.sim.parts import DEFAULT_PART, find_part
+from flashprog_drivers.sim.quirks import in_aai_mode
+from flashprog_drivers.sim.security import in_otp_mode
+from flashprog_drivers.sim.sfdp import build_sfdp
+
+SWITCHES = ("four_byte", "asleep", "qpi", "continuous", "suspended", "blocks_locked", "wp_low")
+NUMBERS = ("status", "status_stored", "bank", "suspended_at", "busy_ms")
+FAULTS = (
+    "no_chip",
+    "flip_one_in",
+    "clean_hz",
+    "clip_off_after",
+    "cut_at",
+    "stuck_at",
+    "slow_percent",
+    "real_size",
+)
+SETTINGS = SWITCHES + NUMBERS + FAULTS
+
+#: Above `clean_hz`, one byte in this many has a wrong bit.
+_RINGING = 3000
+_SIZES = [64 * KIB << step for step in range(14)]
+
+
+def customise(part: Part, jedec_id: bytes | str | int | None = None, size: int | None = None) -> Part:
+    if isinstance(jedec_id, int):
+        jedec_id = jedec_id.to_bytes(max(3, (jedec_id.bit_length() + 7) // 8))
+    if isinstance(jedec_id, bytes):
+        jedec_id = jedec_id.hex()
+    if size is not None and size not in _SIZES:
+        raise UsageError(f"no chip can have {format_size(size)}", "Use a power of two from 64K to 512M.")
+    return replace(part, jedec_id=jedec_id or part.jedec_id, size=size or part.size)
+
+
+class SimulatedChip(Device):
+    """One chip, blank after `contents`. Each of `SETTINGS` is both a keyword and an attribute."""
+
+    def __init__(
+        self,
+        part: str | Part = DEFAULT_PART,
+        contents: bytes = b"",
+        *,
+        jedec_id: bytes | str | int | None = None,
+        size: int | None = None,
+        sfdp: bytes | None = None,
+        unique_id: bytes | None = None,
+        seed: int = 0,
+        array: Cells | None = None,
+        **settings: int | None,
+    ) -> None:
+        model = customise(find_part(part) if isinstance(part, str) else part, jedec_id, size)
+        if len(contents) > model.size:
+            raise UsageError(f"the contents do not fit in the {format_size(model.size)} of {model.name}")
+        super().__init__(model, bytearray(b"\xff") * model.size if array is None else array, seed)
+        self.array[: len(contents)] = contents
+        self.sfdp = build_sfdp(model) if sfdp is None else sfdp
+        self.unique_id = self.unique_id if unique_id is None else unique_id
+        self.busy_ms = self.no_chip = self.flip_one_in = self.clean_hz = self.clip_off_after = 0
+        #: The bridge sets this, for `clean_hz` and the hazard `too_fast`.
+        self.clock_hz = 0
+        self._table = command_table(model)
+        self._aai_table = in_aai_mode(self._table)
+        self._clock_offset = 0.0
+        self._command: Command | None = None
+        self._begin_frame()
+        self.configure(**settings)
+
+    def configure(self, **settings: int | None) -> None:
+        """Set states and faults. A `status` lasts through a power cycle unless `status_stored` is given."""
+        if unknown := sorted(settings.keys() - set(SETTINGS)):
+            raise TypeError(f"a simulated chip has no setting {unknown[0]!r}")
+        if (real_size := settings.get("real_size")) and (
+            real_size not in _SIZES or real_size > self.part.size
+        ):
+            raise UsageError("real_size must be a power of two, from 64K to the size of the chip")
+        if settings.get("suspended") and not self.part.erasers:
+            raise UsageError(f"{self.part.name} has no erase to suspend")
+        if "status" in settings:
+            settings.setdefault("status_stored", settings["status"])
+        for name, value in settings.items():
+            setattr(self, name, bool(value) if name in SWITCHES else value)
+
+    @property
+    def clip_off_after(self) -> int:
+        """Contact is lost this many bytes after it was set. Setting it to 0 puts the clip back."""
+        return self._clip_off_after
+
+    @clip_off_after.setter
+    def clip_off_after(self, count: int) -> None:
+        self._clip_off_after = count
+        self._contact_left = count or math.inf
+
+    def select(self, now: float) -> None:
+        """Chip select falls. `now` is in seconds."""
+        self.require_power()
+        self._advance(now)
+        if self.busy_ms:
+            self.busy_until = [self.now + self.busy_ms / 1000] * self.part.dies
+            self.busy_ms = 0
+        self._begin_frame()
+
+    def shift(self, data: bytes) -> bytes:
+        """Clock these bytes in, and return as many that came out meanwhile."""
+        self.bus_bytes += len(data)
+        heard = 0 if self.no_chip else int(min(len(data), self._contact_left))
+        self._contact_left -= heard
+        answer = self._with_noise(self._answer(data[:heard])) if heard else b""
+        if heard < len(data):
+            self._command = None
+        return answer.ljust(len(data), b"\0" if self.no_chip == 2 else b"\xff")
+
+    def deselect(self, now: float) -> None:
+        """Chip select rises, which is when a write starts."""
+        self._advance(now)
+        frame, command, header = self._frame, self._command, self._header
+        self._begin_frame()
+        if not frame:
+            return
+        if self.continuous or (self.qpi and self.part.qpi_exit in (0xFF, None)):
+            self._leave_quad_mode(frame)
+        if command and command.act and len(frame) >= header - command.dummy_bytes:
+            data = bytes(frame[header:])
+            if command.needs_enable and not self.write_enabled:
+                self.refuse()
+            elif len(data) in command.lengths:
+                command.act(self, self._address, data)
+        self.previous_opcode = frame[0] if command else None
+
+    def _advance(self, now: float) -> None:
+        # A chip may outlive a bridge, and the next one's clock may start again from zero.
+        self._clock_offset = max(self._clock_offset, self.now - now)
+        self.now = now + self._clock_offset
+
+    def _begin_frame(self) -> None:
+        self._frame = bytearray()
+        self._command = None
+        self._position = 0
+        self._header = 1
+
+    def _leave_quad_mode(self, frame: bytearray) -> None:
+        if self.continuous:  # The mode bits follow the address, so a longer one needs more clocks.
+            self.continuous = not frame.startswith(b"\xff\xff" if self.four_byte else b"\xff")
+        elif frame[0] == 0xFF:
+            self.qpi = False
+
+    def _answer(self, data: bytes) -> bytes:
+        before = self._position
+        self._position += len(data)
+        if not before:
+            self._decode(data[0])
+        replies = self._command and self._command.reply
+        self._frame += data[: max(self._header - before, 0)] if replies else data
+        if before <= self.address_bytes < self._position and self._command:
+            self._take_address(self._command)
+        if self.continuous:
+            return self.random.randbytes(len(data))
+        count = self._position - max(before, self._header)
+        if count <= 0 or not self._command or not self._command.reply:
+            return b"\xff" * len(data)
+        start = max(before - self._header, 0)
+        return self._command.reply(self, self._address, start, count).rjust(len(data), b"\xff")
+
+    def _decode(self, opcode: int) -> None:
+        part = self.part
+        wakes = opcode == 0xAB or (part.resets_asleep and opcode in (0x66, 0x99))
+        if self.continuous or self.qpi or self.now < self.deaf_until or (self.asleep and not wakes):
+            return
+        if opcode in part.dangerous:
+            self.hazard(f"dangerous_opcode_{opcode:02x}")
+        if self.clock_hz > 1_000_000 * (part.read_mhz if opcode in (0x03, 0x13) else part.max_mhz):
+            self.hazard("too_fast")
+        table = in_otp_mode(self._table) if self.otp_mode else self._table
+        self._command = command = (table if self.aai_address is None else self._aai_table).get(opcode)
+        if command:
+            by_mode = 4 if self.four_byte else 3
+            self.address_bytes = by_mode if command.address_bytes == BY_MODE else command.address_bytes
+            self._header = 1 + self.address_bytes + command.dummy_bytes
+            self._drop_if_busy(command)
+
+    def _take_address(self, command: Command) -> None:
+        self._address = int.from_bytes(self._frame[1 : 1 + self.address_bytes])
+        if command.in_array:
+            self._address = self.locate(self._address)
+            self._drop_if_busy(command)  # The address may belong to another die.
+
+    def _drop_if_busy(self, command: Command) -> None:
+        if not command.while_busy and self.busy:
+            self.ignored_while_busy += 1
+            self._command = None
+
+    def _with_noise(self, answer: bytes) -> bytes:
+        rate = 1 / self.flip_one_in if self.flip_one_in else 0
+        if self.clean_hz and self.clock_hz > self.clean_hz:
+            rate += 1 / _RINGING
+        if not rate:
+            return answer
+        noisy = bytearray(answer)
+        place = self.random.expovariate(rate)
+        while place < len(noisy):
+            noisy[int(place)] ^= 1 << self.random.randrange(8)
+            place += self.random.expovariate(rate)
+        return bytes(noisy)

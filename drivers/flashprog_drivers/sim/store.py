@@ -1,0 +1,124 @@
+"""A simulated chip between runs: its array in a plain binary file, and the rest in JSON beside it."""
+
+import json
+import mmap
+import os
+from contextlib import ExitStack
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from flashprog.errors import BridgeBusyError, FileError
+from flashprog.files import read_text, whole_file
+from flashprog.units import MIB, format_size
+from flashprog_drivers.sim.chip import SimulatedChip
+from flashprog_drivers.sim.model import Part
+
+VERSION = 1
+_NUMBERS = ("status", "status_stored", "bank", "die", "suspended_at", "failures")
+_SWITCHES = ("four_byte", "asleep", "qpi", "continuous", "suspended", "blocks_locked", "otp_mode")
+_kept = attrgetter(*_NUMBERS, *_SWITCHES, "lock_exceptions", "other_die", "unique_id")
+
+
+class Store:
+    """The files of one chip, locked against other processes. The array is mapped, so a kill loses nothing."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._state_path = Path(f"{path}.json")
+        self._cleanup = ExitStack()
+        self._saved: object = None
+        if path.exists() and not path.is_file():
+            raise FileError(f"cannot keep a simulated chip in {path}: it is not a plain file")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._cleanup.enter_context(FileLock(f"{path.resolve()}.lock", timeout=0, thread_local=False))
+        except Timeout:
+            raise BridgeBusyError(
+                f"the simulated chip in {path} is in use",
+                "Wait for the other program, or give another file=.",
+            ) from None
+        except OSError as error:
+            raise FileError(f"cannot keep a simulated chip in {path}: {error.strerror}") from error
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def read_state(self) -> dict[str, Any]:
+        """What the JSON file holds, or nothing for a new chip."""
+        if not self._state_path.exists() or self._is_new():
+            return {}
+        try:
+            state = json.loads(read_text(self._state_path))
+        except (ValueError, RecursionError) as error:
+            raise self._damaged(f"it is not JSON ({error})") from error
+        if not isinstance(state, dict) or state.get("version") != VERSION:
+            raise self._damaged(f"it is not of version {VERSION}")
+        if not isinstance(state.get("chip"), str):
+            raise self._damaged("it names no chip")
+        return state
+
+    def map_array(self, part: Part) -> mmap.mmap:
+        if self._is_new():
+            with whole_file(self.path) as new:
+                for _ in range(0, part.size, MIB):
+                    new.write(b"\xff" * min(MIB, part.size))
+        if (size := self.path.stat().st_size) != part.size:
+            raise FileError(
+                f"{self.path} has {format_size(size)}, but {part.name} has {format_size(part.size)}",
+                "Give another file=, or the chip= that it was made for.",
+            )
+        try:
+            with self.path.open("r+b") as file:
+                return self._cleanup.enter_context(mmap.mmap(file.fileno(), 0))
+        except OSError as error:
+            raise FileError(f"cannot write {self.path}: {error.strerror}") from error
+
+    def restore(self, chip: SimulatedChip, state: dict[str, Any]) -> None:
+        if not state:
+            chip.unique_id = os.urandom(chip.part.unique_id_bytes)
+            return
+        try:
+            for name in _NUMBERS:
+                setattr(chip, name, _whole(state[name], {"bank": 256, "die": chip.part.dies}.get(name)))
+            for name in _SWITCHES:
+                setattr(chip, name, bool(_whole(state[name], 2)))
+            status, stored, four_byte, bank = map(_whole, state["other_die"])
+            chip.other_die = [status, stored, four_byte, bank % 256]
+            chip.lock_exceptions = frozenset(map(_whole, state["lock_exceptions"]))
+            chip.unique_id = bytes.fromhex(state["unique_id"])
+            memoryview(chip.otp)[:] = bytes.fromhex(state["otp"])  # A view refuses another length.
+        except (KeyError, TypeError, ValueError) as error:
+            raise self._damaged(f"a value is missing or wrong ({error})") from error
+
+    def save(self, chip: SimulatedChip) -> None:
+        """Write the JSON file, if anything in it has changed."""
+        if (present := (_kept(chip), bytes(chip.otp))) == self._saved:
+            return
+        state = {
+            "version": VERSION,
+            "chip": chip.part.name,
+            "unique_id": chip.unique_id.hex(),
+            **{name: getattr(chip, name) for name in (*_NUMBERS, *_SWITCHES, "other_die")},
+            "lock_exceptions": sorted(chip.lock_exceptions),
+            "otp": chip.otp.hex(),
+        }
+        with whole_file(self._state_path) as file:
+            file.write(json.dumps(state, indent=2).encode() + b"\n")
+        self._saved = present
+
+    def _is_new(self) -> bool:
+        return not self.path.exists() or not self.path.stat().st_size
+
+    def _damaged(self, reason: str) -> FileError:
+        return FileError(
+            f"cannot use {self._state_path}: {reason}", "Delete it to get new registers. The array is kept."
+        )
+
+
+def _whole(value: object, limit: int | None = None) -> int:
+    if not isinstance(value, int) or not 0 <= value < (limit or 1 << 64):
+        raise ValueError(repr(value))
+    return value
