@@ -67,8 +67,9 @@ def _only(table: Table, key: str) -> Any:
 
 def _label(table: Table, key: str, default: str | None = None) -> str:
     text = table.get(key, str, default).strip()
-    if not 0 < len(text) <= 40 or not text.isprintable():
-        raise table.error(f"{key} must be 1 to 40 printable characters")
+    # Other letters could come from any code page, and would be misread in silence.
+    if not 0 < len(text) <= 40 or not text.isprintable() or not text.isascii():
+        raise table.error(f"{key} must be 1 to 40 printable ASCII characters")
     return text
 
 

@@ -44,8 +44,14 @@ def _meanings(text: str, names: Iterable[str]) -> set[str]:
     }
     if "." in text:
         within = {name: short for name, short in within.items() if len(short) > text.index(".")} or within
+    # A name gives way to a longer one of its own maker and, if it stops at the size, of any maker.
     longest = {
-        name for name in within if not any(other != name and other.startswith(name) for other in within)
+        name
+        for name, short in within.items()
+        if not any(
+            len(within[other]) > len(short) and (other.startswith(name) or name[-1].isdigit())
+            for other in within
+        )
     }
     # Text that stops at the size, or goes on with an unknown generation, may mean any generation.
     stems = {within[name] for name in longest if name[-1].isdigit() and within[name] != text}

@@ -104,7 +104,7 @@ class Family(NamedTuple):
 
 def milliseconds(*pairs: tuple[float, float]) -> Times:
     """Typical and longest times: page program; 4 KiB, 32 KiB and 64 KiB erase; chip erase."""
-    program, *erase, chip = (Duration(typical / 1000, most / 1000) for typical, most in pairs)
+    program, *erase, chip = (Duration(*(round(time / 1000, 6) for time in pair)) for pair in pairs)
     return Times(program, dict(zip((4 * KIB, 32 * KIB, 64 * KIB), erase, strict=True)), chip)
 
 
