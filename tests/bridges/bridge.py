@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 
 import usb1
 
+from flashprog.errors import BridgeLostError
+
 #: From the call that queues a transfer to its first packet.
 SUBMIT_SECONDS = 20e-6
 
@@ -88,13 +90,17 @@ class EmulatedBridge:
 
     def select(self, selected):
         if self.chip is not None and selected != self.selected:
-            (self.chip.select if selected else self.chip.deselect)(self.now)
+            try:
+                (self.chip.select if selected else self.chip.deselect)(self.now)
+            except BridgeLostError:  # How a simulated chip reports a power cut.
+                self.unplugged = True
         self.selected = selected
 
     def shift(self, data):
         if self.chip is None or not self.selected:
             return b"\xff" * len(data)
         self.bus_bytes += len(data)
+        self.chip.clock_hz = round(self.hertz)
         return self.chip.shift(bytes(data))
 
     def control(self, request, value, index):

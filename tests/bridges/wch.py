@@ -1,4 +1,4 @@
-"""WCH's CH341A and CH347. Each takes one packet at a time, and buffers no more than public drivers rely on."""
+"""CH341A and CH347. Each takes one packet at a time, and buffers no more than public drivers rely on."""
 
 from collections import deque
 from typing import ClassVar

@@ -47,13 +47,6 @@ def test_a_pause_shares_one_packet_with_deselect_and_select(seconds):
     assert seconds <= chip.cycles[1].start - chip.cycles[0].end <= seconds + 3e-6
 
 
-def test_a_closing_pause_is_over_when_the_batch_ends():
-    chip = Recorder()
-    with ch341a(chip), closing(open_transport("ch341a")) as transport:
-        list(transport.run([PING, Pause(0.005)]))
-        assert transport.now() - chip.cycles[0].end >= 0.005
-
-
 @pytest.mark.parametrize(("product", "mode"), [(0x5523, "serial mode"), (0x5584, "printer mode")])
 def test_a_wrong_jumper_is_explained(product, mode):
     with ch341a(usb_id=(0x1A86, product)) as bridge:

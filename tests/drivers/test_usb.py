@@ -106,6 +106,14 @@ def test_a_batch_of_pages_is_one_round_trip(plug):
 
 
 @each_driver
+def test_a_closing_pause_is_over_when_the_batch_ends(plug):
+    chip = Recorder()
+    with plug(chip) as bridge, opened(bridge) as transport:
+        list(transport.run([PING, Pause(0.005)]))
+        assert transport.now() - chip.cycles[0].end >= 0.005
+
+
+@each_driver
 def test_steps_are_taken_only_a_little_ahead(plug):
     taken = itertools.count()
     with plug(Recorder()) as bridge, opened(bridge) as transport:
