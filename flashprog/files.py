@@ -4,9 +4,9 @@ import codecs
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from flashprog.errors import FileError
 from flashprog.units import MIB, format_size
@@ -32,8 +32,7 @@ def sniff_encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: StrPath, limit: int = MIB) -> str:
-    """The text of a file in whatever common form it was saved, with `\\n` at the ends of lines."""
+def read_bytes(path: StrPath, limit: int = MIB) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
@@ -41,6 +40,15 @@ def read_text(path: StrPath, limit: int = MIB) -> str:
         raise FileError(f"cannot read {path}: {error.strerror}") from error
     if len(data) > limit:
         raise FileError(f"{path} is larger than the limit of {format_size(limit)}")
+    return data
+
+
+def read_text(path: StrPath, limit: int = MIB) -> str:
+    return decode_text(read_bytes(path, limit), path)
+
+
+def decode_text(data: bytes, path: StrPath) -> str:
+    """The text of a file in whatever common form it was saved, with `\\n` at the ends of lines."""
     encoding = sniff_encoding(data)
     try:
         text = data.decode(encoding)
@@ -72,6 +80,40 @@ def whole_file(path: StrPath) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+@contextmanager
+def output_file(target: StrPath | BinaryIO) -> Iterator[BinaryIO]:
+    """Like `whole_file`, but a stream, a pipe or a device will do too. It gets the contents at the end."""
+    path = Path(target) if isinstance(target, str | os.PathLike) else None
+    if path and not _is_special(path):
+        with whole_file(path) as file:
+            yield file
+        return
+    from shutil import copyfileobj
+
+    try:
+        with scratch_file() as file:
+            yield file
+            file.seek(0)
+            with path.open("wb") if path else nullcontext(cast(BinaryIO, target)) as stream:
+                copyfileobj(file, stream)
+                stream.flush()
+    except OSError as error:
+        raise FileError(f"cannot write {path or 'the output'}: {error.strerror or error}") from error
+
+
+def scratch_file() -> BinaryIO:
+    from tempfile import TemporaryFile  # Slow to import.
+
+    return TemporaryFile()
+
+
+def _is_special(path: Path) -> bool:
+    try:
+        return path.is_fifo() or path.is_char_device()
+    except OSError:
+        return False
 
 
 def _sync_folder(folder: Path) -> None:

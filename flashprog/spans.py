@@ -61,3 +61,13 @@ def touching(spans: Iterable[range], others: Iterable[range]) -> list[range]:
         for span in spans
         if (index := bisect_right(stops, span.start)) < len(merged) and merged[index].start < span.stop
     ]
+
+
+def exclude(spans: Iterable[range], holes: Iterable[range]) -> list[range]:
+    """The addresses of `spans` that are in none of the holes, in order."""
+    merged = merge(spans)
+    return common(merged, subtract(range(merged[-1].stop), holes)) if merged else []
+
+
+def total(spans: Iterable[range]) -> int:
+    return sum(map(len, spans))

@@ -1,6 +1,8 @@
 """Numbers as people write and read them."""
 
 import re
+import time
+from collections.abc import Sequence
 
 from flashprog.errors import UsageError
 
@@ -51,3 +53,13 @@ def format_frequency(hertz: int) -> str:
 def format_span(span: range) -> str:
     """First and last address, as data sheets print them."""
     return f"0x{span.start:06x}-0x{span.stop - 1:06x}" if span else "nothing"
+
+
+def format_spans(spans: Sequence[range]) -> str:
+    shown = ", ".join(map(format_span, spans[:3])) or "nothing"
+    return f"{shown} and {len(spans) - 3:,} more" if len(spans) > 3 else shown
+
+
+def timestamp() -> str:
+    """The present time in UTC, as our files store it."""
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())

@@ -9,7 +9,7 @@ from flashprog.image.fit import check_fits
 from flashprog.image.imagefile import Format, ImageFile
 from flashprog.image.layout import Layout, Region, layout_of
 from flashprog.image.model import Image
-from flashprog.spans import overlap, subtract
+from flashprog.spans import exclude, merge, overlap, subtract
 from flashprog.units import format_capacity, format_size, format_span
 
 
@@ -30,9 +30,7 @@ def place(
             raise UsageError("--length works with one file only")
         files = [(_first_bytes(file, length), offset) for file, offset in files]
     chosen = find_regions(layout, regions, chip_size)
-    kept = find_regions(layout, [name for name in keep if isinstance(name, str)], chip_size)
-    holes = [region.span for region in kept]
-    holes += [_kept_span(span, chip_size) for span in keep if isinstance(span, range)]
+    kept, holes = _kept(layout, keep, chip_size)
 
     placed = [_position(file, offset, chosen, chip_size) for file, offset in files]
     clipped = [_clip(file, chosen) for file in placed] if chosen else placed
@@ -46,6 +44,42 @@ def place(
         if not image.segments:
             raise UsageError("--keep covers all of the data, so nothing is left")
     return image
+
+
+def select(
+    chip_size: int,
+    *,
+    offset: int = 0,
+    length: int | None = None,
+    layout: Layout | None = None,
+    regions: Sequence[str] = (),
+    keep: Sequence[str | range] = (),
+) -> list[range]:
+    """The addresses that the same options name where there is no file."""
+    if length is None and offset >= chip_size:
+        raise UsageError(
+            f"offset {offset:#x} is past the end of the chip, which holds {format_capacity(chip_size)}"
+        )
+    spans = [span for _, span in find_regions(layout, regions, chip_size)]
+    spans = within_chip(
+        merge(spans or [range(offset, chip_size if length is None else offset + length)]), chip_size
+    )
+    if left := exclude(spans, _kept(layout, keep, chip_size)[1]):
+        return left
+    raise UsageError("--keep covers all of the range, so nothing is left")
+
+
+def within_chip(spans: list[range], chip_size: int) -> list[range]:
+    """The spans, which are in order, once they are known to be usable."""
+    if not spans:
+        raise UsageError("the range is empty")
+    if spans[0].start < 0:
+        raise UsageError("the range starts before the chip does")
+    if spans[-1].stop > chip_size:
+        raise UsageError(
+            f"{format_span(spans[-1])} passes the end of the chip, which holds {format_capacity(chip_size)}"
+        )
+    return spans
 
 
 def find_regions(layout: Layout | None, names: Sequence[str], chip_size: int) -> list[Region]:
@@ -74,6 +108,15 @@ def _first_bytes(file: ImageFile, length: int) -> ImageFile:
             f"{file.name} covers {format_size(len(file.extent))}, less than --length {format_size(length)}"
         )
     return file.within([file.extent[:length]])
+
+
+def _kept(
+    layout: Layout | None, keep: Sequence[str | range], chip_size: int
+) -> tuple[list[Region], list[range]]:
+    """The regions among `keep`, and all of its addresses."""
+    regions = find_regions(layout, [name for name in keep if isinstance(name, str)], chip_size)
+    spans = [_kept_span(span, chip_size) for span in keep if isinstance(span, range)]
+    return regions, [region.span for region in regions] + spans
 
 
 def _kept_span(span: range, chip_size: int) -> range:

@@ -1,0 +1,5 @@
+import sys
+
+from flashprog.cli import main
+
+sys.exit(main())

@@ -1,0 +1,124 @@
+"""Everything that `import flashprog` offers."""
+
+from flashprog.chip.catalogue import Part
+from flashprog.chip.catalogue import search as search_chips
+from flashprog.chip.model import Chip
+from flashprog.chip.sfdp import Sfdp, parse_sfdp
+from flashprog.chip.sfdp_file import load_sfdp
+from flashprog.connect import doctor, open, raw
+from flashprog.errors import (
+    AmbiguousChipError,
+    BridgeAbsentError,
+    BridgeBusyError,
+    BridgeDeniedError,
+    BridgeError,
+    BridgeLostError,
+    ChipError,
+    ChipState,
+    ChipTimeoutError,
+    ContactLostError,
+    CounterfeitError,
+    FileError,
+    FlashprogError,
+    JournalError,
+    LinkError,
+    MismatchError,
+    NoChipError,
+    PermanentError,
+    ProtectedError,
+    RefusedError,
+    StoppedError,
+    StuckCellError,
+    UsageError,
+    VoltageError,
+    WrongChipError,
+)
+from flashprog.events import Event, Notice, Phase, Progress
+from flashprog.flash import Flash
+from flashprog.image.formats import Format, ImageFile, load_image, save_image
+from flashprog.image.layout import Layout, Region, layout_of, load_layout
+from flashprog.image.model import Image
+from flashprog.image.place import place, select
+from flashprog.operations.doctor import Diagnosis, Finding, Level
+from flashprog.operations.journal import Journal, JournalEntry
+from flashprog.operations.otp import OtpRegister
+from flashprog.operations.plan import Plan
+from flashprog.operations.protect import ProtectableRange, ProtectionStatus
+from flashprog.operations.save import ReadResult
+from flashprog.operations.status import Lock, Status
+from flashprog.operations.write import WriteResult
+from flashprog.transport import Bridge, Frame, Pause, Transport, list_bridges, open_transport
+from flashprog.udev import udev_rules
+
+__all__ = [
+    "AmbiguousChipError",
+    "Bridge",
+    "BridgeAbsentError",
+    "BridgeBusyError",
+    "BridgeDeniedError",
+    "BridgeError",
+    "BridgeLostError",
+    "Chip",
+    "ChipError",
+    "ChipState",
+    "ChipTimeoutError",
+    "ContactLostError",
+    "CounterfeitError",
+    "Diagnosis",
+    "Event",
+    "FileError",
+    "Finding",
+    "Flash",
+    "FlashprogError",
+    "Format",
+    "Frame",
+    "Image",
+    "ImageFile",
+    "Journal",
+    "JournalEntry",
+    "JournalError",
+    "Layout",
+    "Level",
+    "LinkError",
+    "Lock",
+    "MismatchError",
+    "NoChipError",
+    "Notice",
+    "OtpRegister",
+    "Part",
+    "Pause",
+    "PermanentError",
+    "Phase",
+    "Plan",
+    "Progress",
+    "ProtectableRange",
+    "ProtectedError",
+    "ProtectionStatus",
+    "ReadResult",
+    "RefusedError",
+    "Region",
+    "Sfdp",
+    "Status",
+    "StoppedError",
+    "StuckCellError",
+    "Transport",
+    "UsageError",
+    "VoltageError",
+    "WriteResult",
+    "WrongChipError",
+    "doctor",
+    "layout_of",
+    "list_bridges",
+    "load_image",
+    "load_layout",
+    "load_sfdp",
+    "open",
+    "open_transport",
+    "parse_sfdp",
+    "place",
+    "raw",
+    "save_image",
+    "search_chips",
+    "select",
+    "udev_rules",
+]

@@ -1,0 +1,75 @@
+"""The command line. Each command parses, calls the API and words the result."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from flashprog.cli import contents, identity, otp, protect, rescue
+from flashprog.cli.app import App
+from flashprog.cli.options import Group
+from flashprog.cli.signals import exit_on_termination
+from flashprog.errors import FlashprogError, StoppedError, UsageError
+
+
+@click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="flashprog", message="%(package)s %(version)s")
+def root() -> None:
+    """Read, erase, program, verify and protect SPI NOR flash through USB bridges.
+
+    The options below work before or after the command, and as variables such as FLASHPROG_SPEED.
+
+    \b
+    Examples:
+      flashprog probe
+      flashprog read backup.bin
+      flashprog write firmware.bin
+      flashprog -p sim write firmware.bin     (no hardware needed)
+    """
+
+
+for module in (identity, contents, protect, otp, rescue):
+    for command in module.COMMANDS:
+        root.add_command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line, and return its exit code."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    # A mistake in the other arguments must be reported in JSON too.
+    app = App(json="--json" in words or os.environ.get("FLASHPROG_JSON", "").lower() in _YES)
+    try:
+        with exit_on_termination():
+            stopped_early = root.main(words, "flashprog", obj=app, standalone_mode=False) is not None
+    except BaseException as exception:
+        if isinstance(exception, SystemExit):  # Shell completion.
+            raise
+        return app.fail(_as_error(exception, app))
+    return 0 if stopped_early else app.succeed()
+
+
+_YES = ("1", "true", "t", "yes", "y", "on")
+
+
+def _as_error(exception: BaseException, app: App) -> FlashprogError:
+    match exception:
+        case FlashprogError():
+            return exception
+        case click.exceptions.NoArgsIsHelpError():
+            app.console.remark(exception.ctx.get_help() + "\n")
+            return UsageError("no command was given")
+        case click.UsageError():
+            path = exception.ctx.command_path if exception.ctx else "flashprog"
+            message = exception.format_message()
+            return UsageError(message[0].lower() + message[1:].removesuffix("."), f"See `{path} --help`.")
+        case click.Abort() | KeyboardInterrupt():
+            return StoppedError("interrupted", "If it was writing, run the same command again to finish.")
+    if app.verbose:
+        import traceback
+
+        app.console.warn("".join(traceback.format_exception(exception)))
+    return FlashprogError(
+        f"internal error: {type(exception).__name__}: {exception}",
+        "This is a bug in flashprog. Please report it, with the output of the same command with -V.",
+    )

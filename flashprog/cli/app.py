@@ -1,0 +1,126 @@
+"""What all commands share: the common options, the open chip, and the one result of a run."""
+
+import json
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import flashprog
+from flashprog.cli.console import Console
+from flashprog.cli.signals import stop_on_termination
+from flashprog.errors import ChipState, FlashprogError, MismatchError, UsageError
+from flashprog.events import Event, Progress
+from flashprog.units import format_size
+
+_STATES = {
+    ChipState.UNTOUCHED: "The chip is untouched.",
+    ChipState.PARTLY_WRITTEN: "The chip is partly written.",
+}
+
+
+class App:
+    def __init__(self, *, json: bool = False) -> None:
+        self.programmers: tuple[str, ...] = ()
+        self.chip: str | None = None
+        self.speed: int | None = None
+        self.voltage: float | None = None
+        self.chip_files: tuple[str, ...] = ()
+        self.json = json
+        self.quiet = False
+        self.verbose = False
+        self.console = Console()
+        self.stop = threading.Event()
+        self._report: dict[str, Any] = {"ok": False, "chip": None}
+        self._warnings: list[str] = []
+
+    @property
+    def programmer(self) -> str | None:
+        if len(self.programmers) > 1:
+            raise UsageError("-p is given more than once", "Only `flashprog run` takes several bridges.")
+        return self.programmers[0] if self.programmers else None
+
+    @contextmanager
+    def driving(self) -> Iterator[dict[str, Any]]:
+        """While a bridge is in use. Gives the arguments that every way of opening one takes."""
+        announce = "stopping at a safe point; Ctrl-C again stops at once"
+        try:
+            with stop_on_termination(self.stop, lambda: self.note(announce)):
+                yield {"speed": self.speed, "on_event": self.on_event, "stop": self.stop}
+        finally:
+            self.console.end_bar()
+
+    @contextmanager
+    def flash(self, *, announce: bool = True) -> Iterator["flashprog.Flash"]:
+        choices: dict[str, Any] = {"chip": self.chip, "voltage": self.voltage, "chip_files": self.chip_files}
+        with self.driving() as shared, flashprog.open(self.programmer, **choices, **shared) as flash:
+            chip = flash.chip
+            self.report(chip=chip_json(chip, flash.unique_id))
+            if announce:
+                self.note(f"Found {chip.name}, {format_size(chip.size)}, on {flash.bridge.description}.")
+            yield flash
+
+    def on_event(self, event: Event, label: str = "") -> None:
+        if not isinstance(event, Progress):
+            message = f"{label}: {event.message}" if label else event.message
+            self._warnings.append(message)
+            self.console.warn(message)
+        elif not self.quiet:
+            if self.verbose and not event.done:
+                self.note(f"{label} {event.phase}: {format_size(event.total)}".lstrip())
+            self.console.show(event, label)
+
+    def note(self, text: str) -> None:
+        """A message on the side."""
+        if not self.quiet:
+            self.console.remark(text)
+
+    def report(self, **keys: object) -> None:
+        """Add to the object that --json prints."""
+        self._report |= keys
+
+    def show(self, text: str, **keys: object) -> None:
+        """What was asked for, as text and as JSON keys."""
+        self.report(**keys)
+        if not self.json:
+            self.console.say(text)
+
+    def done(self, text: str, **keys: object) -> None:
+        """An account of work that was done, which -q leaves out."""
+        self.report(**keys)
+        if not self.json and not self.quiet:
+            self.console.say(text)
+
+    def succeed(self) -> int:
+        self._print_json(None)
+        return 0
+
+    def fail(self, error: FlashprogError) -> int:
+        self.console.warn(describe_error(error), "error", "red")
+        self._print_json(error)
+        return error.exit_code
+
+    def _print_json(self, error: FlashprogError | None) -> None:
+        if self.json:
+            ending = {"ok": error is None, "warnings": self._warnings, "error": error and error_json(error)}
+            self.console.say(json.dumps(self._report | ending))
+
+
+def describe_error(error: FlashprogError) -> str:
+    state = error.chip_state and _STATES[error.chip_state]
+    return "\n".join(filter(None, [error.message, state, error.hint]))
+
+
+def error_json(error: FlashprogError) -> dict[str, Any]:
+    keys = ["kind", "message", "hint", "chip_state"]
+    if isinstance(error, MismatchError):
+        keys += "address", "expected", "actual", "count"
+    return {key: getattr(error, key) for key in keys}
+
+
+def chip_json(chip: "flashprog.Chip", unique_id: str | None) -> dict[str, Any]:
+    return {"name": chip.name, "jedec_id": chip.jedec_id, "size": chip.size, "unique_id": unique_id}
+
+
+def spans_json(spans: Iterable[range]) -> list[dict[str, int]]:
+    return [{"offset": span.start, "length": len(span)} for span in spans]

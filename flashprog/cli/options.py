@@ -1,0 +1,121 @@
+"""Argument types, and the options that every command takes."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+from click.core import ParameterSource
+
+from flashprog.errors import UsageError
+from flashprog.units import parse_frequency, parse_number
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg]  # Generic only in the latest Click.
+    """A type whose parser raises our own `UsageError`."""
+
+    #: For a variable that holds several values. Paths and `-p` values may hold spaces.
+    envvar_list_splitter = ";"
+
+    def __init__(self, name: str, parse: Callable[[str], object]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except UsageError as error:
+            if param is None or (ctx and ctx.resilient_parsing):
+                self.fail(error.message)
+            name = param.opts[-1] if isinstance(param, click.Option) else param.human_readable_name
+            raise UsageError(f"{name}: {error.message}", error.hint) from error
+
+
+def _parse_voltage(text: str) -> float:
+    match = re.fullmatch(r"([1-5])(?:[.,v]([0-9]{1,2}))? ?v?", text.strip().lower())
+    if not match:
+        raise UsageError(f"{text!r} is not a supply voltage", "Write it as 1.8 or 3.3.")
+    return float(f"{match[1]}.{match[2] or 0}")
+
+
+NUMBER = Parsed("N", parse_number)
+#: Only for completion: whatever opens the file says what is wrong with it.
+FILE = click.Path(readable=False, allow_dash=True)
+
+permanent = click.option("--permanent", is_flag=True, help="Allow a step that can never be undone.")
+volatile = click.option("--volatile", is_flag=True, help="Only until the chip's power is removed.")
+
+_COMMON: list[tuple[list[str], dict[str, Any]]] = [
+    (
+        ["-p", "--programmer", "programmers"],
+        {
+            "type": Parsed("NAME[:KEY=VALUE,...]", str),
+            "multiple": True,
+            "help": "The bridge: ft232h, ft2232h, ft4232h, tigard, icebreaker, ch341a, ch347, serprog, "
+            "spidev or sim. By default, the one that is attached.",
+        },
+    ),
+    (["-c", "--chip", "chip"], {"metavar": "NAME", "help": "The part, where several share an ID."}),
+    (
+        ["--speed", "speed"],
+        {"type": Parsed("HZ", parse_frequency), "help": "The fastest clock to try, such as 15M."},
+    ),
+    (
+        ["--voltage", "voltage"],
+        {"type": Parsed("V", _parse_voltage), "help": "What the bridge drives. 1.8 V parts need 1.8."},
+    ),
+    (
+        ["--chip-file", "chip_files"],
+        {"type": FILE, "metavar": "FILE", "multiple": True, "help": "A TOML file that describes a part."},
+    ),
+    (["--json", "json"], {"is_flag": True, "help": "Print the result as one JSON object."}),
+    (["-q", "--quiet", "quiet"], {"is_flag": True, "help": "No progress and no summary."}),
+    (["-V", "--verbose", "verbose"], {"is_flag": True, "help": "Tell each step."}),
+]
+
+
+def _store(ctx: click.Context, param: click.Parameter, value: object) -> None:
+    if ctx.get_parameter_source(str(param.name)) is not ParameterSource.DEFAULT and not ctx.resilient_parsing:
+        setattr(ctx.obj, str(param.name), value)
+
+
+def _common_options(*, at_top: bool) -> list[click.Parameter]:
+    """Only the top level reads variables, so that an option anywhere on the line wins over them."""
+    return [
+        click.Option(
+            names,
+            envvar=f"FLASHPROG{names[-2][1:]}".upper().replace("-", "_") if at_top else None,
+            callback=_store,
+            expose_value=False,
+            hidden=not at_top,
+            **settings,
+        )
+        for names, settings in _COMMON
+    ]
+
+
+class Command(click.Command):
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.params += _common_options(at_top=self.name == "root")
+        if self.name != "root":
+            self.epilog = (
+                "`flashprog --help` lists the options that every command takes, such as -p and --json."
+            )
+
+
+class Group(Command, click.Group):
+    command_class = Command
+
+
+def stacked(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+    """Several options as one decorator."""
+
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply

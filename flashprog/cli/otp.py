@@ -1,0 +1,138 @@
+"""Commands for the security registers."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from flashprog.cli.app import App
+from flashprog.cli.console import table
+from flashprog.cli.contents import output, write_json
+from flashprog.cli.options import FILE, NUMBER, Group, permanent
+from flashprog.cli.selection import format_option, load
+from flashprog.errors import FileError, UsageError
+from flashprog.files import output_file
+from flashprog.units import format_size
+
+_register = click.option("--register", type=NUMBER, required=True, help="Its number, as in the data sheet.")
+_offset = click.option("--offset", type=NUMBER, default=0, help="The first byte within the register.")
+_length = click.option("--length", type=NUMBER, help="How many bytes; by default, to its end.")
+
+
+@click.group(cls=Group)
+def otp() -> None:
+    """Read, write, erase and lock the security registers.
+
+    \b
+    Example:
+      flashprog otp info
+    """
+
+
+@otp.command()
+@click.pass_obj
+def info(app: App) -> None:
+    """List the registers and their locks.
+
+    \b
+    Example:
+      flashprog otp info
+    """
+    with app.flash() as flash:
+        registers = flash.otp_registers()
+    rows = [
+        (r.number, format_size(r.size), "yes" if r.locked else "no", _numbers(r.locks_with))
+        for r in registers
+    ]
+    app.show(
+        table([("Register", "Size", "Locked", "Its lock covers"), *rows]),
+        registers=list(map(asdict, registers)),
+    )
+
+
+@otp.command()
+@click.argument("file", type=FILE)
+@click.option("--register", type=NUMBER, help="Its number, as in the data sheet. By default all, in order.")
+@_offset
+@_length
+@click.pass_obj
+def read(app: App, file: str, register: int | None, offset: int, length: int | None) -> None:
+    """Read a register into a raw file, twice over.
+
+    \b
+    Example:
+      flashprog otp read keys.bin --register 1
+    """
+    if register is None and (offset or length is not None):
+        raise UsageError("--offset and --length need --register")
+    with output_file(output(app, file)) as target, app.flash() as flash:
+        numbers = [r.number for r in flash.otp_registers()] if register is None else [register]
+        size = target.write(b"".join(flash.otp_read(number, offset, length) for number in numbers))
+    if file != "-":
+        app.done(f"Read {format_size(size)} into {file}; two passes agree.", file=file, bytes=size)
+
+
+@otp.command()
+@click.argument("file", type=FILE)
+@_register
+@_offset
+@format_option
+@click.pass_obj
+def write(app: App, file: str, register: int, offset: int, format: Any) -> None:
+    """Write a file to a register, and keep every other byte.
+
+    \b
+    Example:
+      flashprog otp write serial.bin --register 1 --offset 16
+    """
+    image = load(file, format=format)
+    if len(image.spans) > 1:
+        raise FileError(f"{image.name} has gaps", "Write its parts one at a time.")
+    with app.flash() as flash:
+        result = flash.otp_write(register, image.get(image.extent), offset + image.extent.start)
+    app.done(
+        f"Wrote {format_size(image.size)} to security register {register}; verified.", **write_json(result)
+    )
+
+
+@otp.command()
+@_register
+@_offset
+@_length
+@click.pass_obj
+def erase(app: App, register: int, offset: int, length: int | None) -> None:
+    """Erase a register, or part of one, and keep every other byte.
+
+    \b
+    Example:
+      flashprog otp erase --register 1
+    """
+    with app.flash() as flash:
+        result = flash.otp_erase(register, offset, length)
+    size = format_size(len(result.spans[0]))
+    app.done(f"Erased {size} of security register {register}; verified.", **write_json(result))
+
+
+@otp.command()
+@_register
+@permanent
+@click.pass_obj
+def lock(app: App, register: int, permanent: bool) -> None:
+    """Lock a register for ever. On some chips one bit locks them all.
+
+    \b
+    Example:
+      flashprog otp lock --register 1 --permanent
+    """
+    with app.flash() as flash:
+        covered = flash.otp_lock(register, permanent=permanent).locks_with
+    app.done(
+        f"Locked for ever: security register{'s' * (len(covered) > 1)} {_numbers(covered)}.", locked=covered
+    )
+
+
+COMMANDS = [otp]
+
+
+def _numbers(numbers: tuple[int, ...]) -> str:
+    return ", ".join(map(str, numbers))

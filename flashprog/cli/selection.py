@@ -1,0 +1,148 @@
+"""The options that say which addresses and which files a command is about."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import click
+
+import flashprog
+from flashprog.cli.options import FILE, NUMBER, Parsed, stacked
+from flashprog.errors import UsageError
+from flashprog.units import parse_number
+
+
+def _parse_keep(text: str) -> str | range:
+    offset, colon, length = text.partition(":")
+    if not colon:
+        return text
+    start = parse_number(offset)
+    return range(start, start + parse_number(length))
+
+
+layout_options = stacked(
+    click.option("--layout", type=FILE, metavar="FILE", help="Take regions from a flashrom layout file."),
+    click.option("--ifd", is_flag=True, help="Take regions from the chip's Intel flash descriptor."),
+    click.option("--fmap", is_flag=True, help="Take regions from the chip's FMAP."),
+    click.option(
+        "--layout-from", type=FILE, metavar="IMAGE", help="Take the descriptor or FMAP from a file instead."
+    ),
+)
+range_options = stacked(
+    click.option("--offset", type=NUMBER, help="The first address: 4096, 0x1000, 1000h or 4K."),
+    click.option("--length", type=NUMBER, help="How many bytes."),
+    click.option("--region", "regions", multiple=True, metavar="NAME", help="A region; may be repeated."),
+    layout_options,
+)
+keep_option = click.option(
+    "--keep",
+    type=Parsed("NAME|OFFSET:LENGTH", _parse_keep),
+    multiple=True,
+    help="Leave this as it is on the chip; may be repeated.",
+)
+format_option = click.option(
+    "--format",
+    type=click.Choice(["raw", "ihex", "srec", "ti-txt"], case_sensitive=False),
+    help="The file's format, where the guess is wrong.",
+)
+base_option = click.option(
+    "--base", type=NUMBER, default=0, help="The file's address for the chip's first byte."
+)
+image_options = stacked(
+    click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE[@OFFSET]..."),
+    range_options,
+    keep_option,
+    format_option,
+    base_option,
+    click.option("--skip-header", is_flag=True, help="Leave out a UEFI or ASUS capsule header."),
+)
+
+
+class Selection:
+    """Made from a command's options before the bridge is opened, so that a bad file costs no time."""
+
+    def __init__(
+        self,
+        *,
+        offset: int | None = None,
+        length: int | None = None,
+        regions: Sequence[str] = (),
+        keep: Sequence[str | range] = (),
+        layout: str | None = None,
+        ifd: bool = False,
+        fmap: bool = False,
+        layout_from: str | None = None,
+        files: Sequence[str] = (),
+        **loading: Any,
+    ) -> None:
+        if bool(layout) + ifd + fmap > 1 or (layout and layout_from):
+            raise UsageError("give only one of --layout, --ifd and --fmap")
+        if regions and (offset is not None or length is not None):
+            raise UsageError("--region cannot be combined with --offset or --length")
+        self.offset, self.length, self.regions, self.keep = offset, length, regions, keep
+        self.kind: Literal["ifd", "fmap"] | None = "ifd" if ifd else "fmap" if fmap else None
+        self.layout = flashprog.load_layout(layout) if layout else None
+        if layout_from:
+            image = load(layout_from)
+            self.layout = found(flashprog.layout_of(image, self.kind), self.kind, image.name)
+        self._files = _load_all(files, offset, loading)
+
+    @property
+    def has_range(self) -> bool:
+        return self.offset is not None or self.length is not None or bool(self.regions)
+
+    def image(self, flash: "flashprog.Flash") -> "flashprog.Image":
+        """What the files put on the chip."""
+        choices: dict[str, Any] = {"length": self.length, "regions": self.regions, "keep": self.keep}
+        return flashprog.place(self._files, flash.chip.size, layout=self._layout(flash), **choices)
+
+    def spans(self, flash: "flashprog.Flash") -> list[range]:
+        """The addresses that the options name; by default all."""
+        choices: dict[str, Any] = {"length": self.length, "regions": self.regions, "keep": self.keep}
+        return flashprog.select(
+            flash.chip.size, offset=self.offset or 0, layout=self._layout(flash), **choices
+        )
+
+    def _layout(self, flash: "flashprog.Flash") -> "flashprog.Layout | None":
+        if self.layout or not self.kind:
+            return self.layout
+        return found(flash.layout(self.kind), self.kind, "the chip")
+
+
+def found(layout: "flashprog.Layout | None", kind: str | None, where: str) -> "flashprog.Layout":
+    if layout is None:
+        what = {"ifd": "Intel flash descriptor", "fmap": "FMAP", None: "Intel flash descriptor or FMAP"}[kind]
+        raise UsageError(
+            f"{where} holds no {what}", "Regions can also come from --layout FILE or --layout-from IMAGE."
+        )
+    return layout
+
+
+def load(name: str, **loading: Any) -> "flashprog.ImageFile":
+    return flashprog.load_image(sys.stdin.buffer if name == "-" else name, **loading)
+
+
+def _load_all(
+    words: Sequence[str], offset: int | None, loading: dict[str, Any]
+) -> list[tuple["flashprog.ImageFile", int | None]]:
+    places = list(map(_split_offset, words))
+    if offset is not None and (len(places) > 1 or any(own is not None for _, own in places)):
+        raise UsageError(
+            "--offset works with one plain file only", "Give each file its place as FILE@OFFSET."
+        )
+    if [name for name, _ in places].count("-") > 1:
+        raise UsageError("standard input can be read only once")
+    return [(load(name, **loading), offset if own is None else own) for name, own in places]
+
+
+def _split_offset(word: str) -> tuple[str, int | None]:
+    """A file whose name has an @ in it is taken as it is."""
+    name, _, offset = word.rpartition("@")
+    if (
+        not name
+        or os.path.lexists(word)
+        or not (name == "-" or os.path.lexists(name) or offset[:1].isdigit())
+    ):
+        return word, None
+    return name, parse_number(offset)

@@ -1,0 +1,287 @@
+"""An open chip, and everything that can be done to it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from os import PathLike
+from typing import BinaryIO, Literal, Self
+
+from flashprog.chip.model import Chip
+from flashprog.errors import FileError, JournalError, UsageError, VoltageError
+from flashprog.files import StrPath
+from flashprog.image.fit import check_fits
+from flashprog.image.formats import Format, format_for_name
+from flashprog.image.layout import Layout, read_fmap, read_ifd
+from flashprog.image.model import Bytes, Image
+from flashprog.image.place import select, within_chip
+from flashprog.operations import control, otp, protect, read, status
+from flashprog.operations.job import Job, blank_image
+from flashprog.operations.journal import Journal, JournalEntry
+from flashprog.operations.memory import Array, SecurityMemory
+from flashprog.operations.protect import ProtectableRange, ProtectionStatus
+from flashprog.operations.recovery import Recovery, pending, refuse_if_pending
+from flashprog.operations.restore import restore
+from flashprog.operations.save import ReadResult, save
+from flashprog.operations.session import Session
+from flashprog.operations.status import Lock, Status
+from flashprog.operations.write import WriteResult, write
+from flashprog.spans import merge
+from flashprog.transport import Bridge
+
+
+class Flash:
+    """Made by `flashprog.open`. One thread uses it at a time; several of them can work at once.
+
+    A range is `offset` and `length`, to the end of the chip by default, or else `only`, a list of `range`.
+    """
+
+    def __init__(
+        self, session: Session, journal: Journal, voltage: float | None, *, owns_bridge: bool
+    ) -> None:
+        self._session = session
+        self._array = Array(session)
+        self._journal = journal
+        self._voltage = voltage
+        self._owns_bridge = owns_bridge
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Release the bridge's pins, unless the bridge was given to `open` already open."""
+        self._closed = True
+        if self._owns_bridge:
+            self._session.bus.transport.close()
+
+    @property
+    def chip(self) -> Chip:
+        return self._session.chip
+
+    @property
+    def unique_id(self) -> str | None:
+        return self._session.unique_id
+
+    @property
+    def bridge(self) -> Bridge:
+        return self._session.bus.transport.bridge
+
+    @property
+    def clock(self) -> int:
+        """In hertz. It is slow until the first operation that moves data has tested the link."""
+        return self._session.bus.clock
+
+    def read(self, offset: int = 0, length: int | None = None, *, verify: bool = True) -> bytes:
+        (span,) = self._spans(offset, length, None)
+        with self._reading():
+            return read.read_span(self._array, span, verify=verify)
+
+    def save(
+        self,
+        file: StrPath | BinaryIO,
+        offset: int = 0,
+        length: int | None = None,
+        *,
+        only: Iterable[range] | None = None,
+        format: Format | None = None,
+        base: int = 0,
+        verify: bool = True,
+    ) -> ReadResult:
+        """Read into a file, which appears whole or not at all. Without `format`, its name decides."""
+        spans = self._spans(offset, length, only)
+        format = Format(format or (format_for_name(file) if isinstance(file, str | PathLike) else Format.RAW))
+        with self._reading():
+            return save(self._array, spans, file, format, base, verify)
+
+    def write(
+        self,
+        data: Bytes | Image,
+        offset: int = 0,
+        *,
+        unprotect: bool = False,
+        backup: StrPath | None = None,
+        dry_run: bool = False,
+        verify: bool = True,
+    ) -> WriteResult:
+        """Make the chip hold `data` at `offset`, and keep every other byte."""
+        job = Job(self._array, self._placed(data, offset))
+        with self._writing(dry_run):
+            recovery = Recovery.claim(job, self._journal)
+            return write(job, recovery, unprotect=unprotect, backup=backup, dry_run=dry_run, verify=verify)
+
+    def erase(
+        self,
+        offset: int = 0,
+        length: int | None = None,
+        *,
+        only: Iterable[range] | None = None,
+        unprotect: bool = False,
+        backup: StrPath | None = None,
+        dry_run: bool = False,
+    ) -> WriteResult:
+        """Make a range blank. It need not be aligned."""
+        blank = blank_image(self._spans(offset, length, only))
+        return self.write(blank, unprotect=unprotect, backup=backup, dry_run=dry_run)
+
+    def verify(self, data: Bytes | Image, offset: int = 0) -> None:
+        """Raise `MismatchError` unless the chip holds `data` at `offset`."""
+        image = self._placed(data, offset)
+        with self._reading():
+            read.verify(self._array, image, "the chip differs from the image")
+
+    def blank_check(
+        self, offset: int = 0, length: int | None = None, *, only: Iterable[range] | None = None
+    ) -> None:
+        """Raise `MismatchError` unless every byte of the range is FF."""
+        blank = blank_image(self._spans(offset, length, only))
+        with self._reading():
+            read.verify(self._array, blank, "the chip is not blank")
+
+    def layout(self, kind: Literal["ifd", "fmap"] | None = None) -> Layout | None:
+        """The map on the chip. Without `kind`, its Intel descriptor if it has one, or else its FMAP."""
+        with self._operation():
+            size = self.chip.size
+            fetch = partial(read.read_at, self._array)
+            descriptor = read_ifd(fetch, size) if kind != "fmap" else None
+            return descriptor if descriptor or kind == "ifd" else read_fmap(fetch, size)
+
+    def status(self) -> Status:
+        with self._operation(moves_data=False):
+            return status.read_status(self._session)
+
+    def set_status(
+        self, values: Mapping[str, int], *, volatile: bool = False, permanent: bool = False
+    ) -> Status:
+        """Change just the named bits, as in `{"QE": 1}`, and read them back."""
+        mask, bits = status.encode_fields(self._session, values)
+        with self._configuring():
+            return status.write_status(self._session, mask, bits, volatile=volatile, permanent=permanent)
+
+    def protection(self) -> ProtectionStatus:
+        with self._operation(moves_data=False):
+            return protect.read_protection(self._session)
+
+    def protectable(self) -> list[ProtectableRange]:
+        with self._operation(moves_data=False):
+            return protect.protectable_ranges(self._session)
+
+    def protect(
+        self,
+        offset: int = 0,
+        length: int | None = None,
+        *,
+        lock: Lock | None = None,
+        volatile: bool = False,
+        permanent: bool = False,
+    ) -> ProtectionStatus:
+        """Protect this range and nothing else. Without `lock`, the register's lock stays as it is."""
+        span = range(0) if length == 0 else self._spans(offset, length, None)[0]
+        with self._configuring():
+            return protect.protect(self._session, span, lock, volatile=volatile, permanent=permanent)
+
+    def unprotect(self, *, volatile: bool = False) -> ProtectionStatus:
+        return self.protect(0, 0, lock=Lock.NONE, volatile=volatile)
+
+    def otp_registers(self) -> list[otp.OtpRegister]:
+        with self._operation(moves_data=False):
+            return otp.list_registers(SecurityMemory(self._session))
+
+    def otp_read(self, register: int, offset: int = 0, length: int | None = None) -> bytes:
+        memory = SecurityMemory(self._session)
+        span = otp.span_in(memory, register, offset, length)
+        with self._reading():
+            return read.read_span(memory, span)
+
+    def otp_write(self, register: int, data: Bytes, offset: int = 0) -> WriteResult:
+        """Keeps every other byte of every register."""
+        memory = SecurityMemory(self._session)
+        job = Job(memory, Image([(otp.span_in(memory, register, offset, len(data)).start, data)]))
+        with self._writing():
+            otp.refuse_if_locked(memory, register)
+            return write(job, Recovery.claim(job, self._journal))
+
+    def otp_erase(self, register: int, offset: int = 0, length: int | None = None) -> WriteResult:
+        span = otp.span_in(SecurityMemory(self._session), register, offset, length)
+        return self.otp_write(register, b"\xff" * len(span), offset)
+
+    def otp_lock(self, register: int, *, permanent: bool = False) -> otp.OtpRegister:
+        with self._configuring():
+            return otp.lock(SecurityMemory(self._session), register, permanent=permanent)
+
+    def pending_journals(self) -> list[JournalEntry]:
+        """The entries that are, or may be, for this chip."""
+        with self._operation(moves_data=False):
+            return list(pending(self._session, self._journal))
+
+    def restore_journal(self, entry_id: str | None = None) -> list[JournalEntry]:
+        """Put back what a job removed before it was cut short. An entry that is in doubt needs its ID."""
+        with self._writing():
+            return restore(self._session, self._journal, entry_id)
+
+    def reset(self) -> None:
+        self._check_open()
+        control.reset(self._session)
+
+    def power_down(self) -> None:
+        """The next operation wakes the chip again."""
+        self._check_open()
+        control.power_down(self._session)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise UsageError("this Flash is closed")
+
+    @contextmanager
+    def _operation(self, *, moves_data: bool = True, writes: bool = False) -> Iterator[None]:
+        self._check_open()
+        try:
+            with self._session.operation(moves_data=moves_data, writes=writes):
+                yield
+        finally:
+            self._journal.release()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        with self._operation():
+            try:
+                refuse_if_pending(self._session, self._journal)
+            except JournalError as error:
+                self._session.bus.notice(f"{error.message}; see `flashprog journal list`")
+            yield
+
+    @contextmanager
+    def _configuring(self) -> Iterator[None]:
+        with self._operation(moves_data=False):
+            refuse_if_pending(self._session, self._journal)
+            yield
+
+    @contextmanager
+    def _writing(self, dry_run: bool = False) -> Iterator[None]:
+        with self._operation(writes=True):
+            if self.chip.is_1v8_only and not dry_run and not is_low(self._voltage):
+                raise VoltageError(
+                    f"{self.chip.name} is a 1.8 V part, and most bridges drive 3.3 V or more",
+                    "Put a 1.8 V adapter between them, and confirm that with --voltage 1.8.",
+                )
+            yield
+
+    def _placed(self, data: Bytes | Image, offset: int) -> Image:
+        image = data.moved(offset) if isinstance(data, Image) else Image([(offset, data)])
+        if not image.segments:
+            raise FileError("the image is empty")
+        check_fits(image, self.chip.size)
+        return image
+
+    def _spans(self, offset: int, length: int | None, only: Iterable[range] | None) -> list[range]:
+        if only is None:
+            return select(self.chip.size, offset=offset, length=length)
+        if offset or length is not None:
+            raise UsageError("give either an offset and a length, or `only`, but not both")
+        return within_chip(merge(only), self.chip.size)
+
+
+def is_low(voltage: float | None) -> bool:
+    return voltage is not None and voltage < 2.1

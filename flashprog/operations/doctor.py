@@ -1,0 +1,133 @@
+"""An examination of a chip and its wiring that changes nothing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+from flashprog.chip.model import Chip
+from flashprog.errors import FlashprogError, LinkError
+from flashprog.operations.aliases import period_of
+from flashprog.operations.bus import WIRING_ADVICE
+from flashprog.operations.journal import Journal
+from flashprog.operations.link import LinkTest
+from flashprog.operations.memory import Array
+from flashprog.operations.protect import read_protection
+from flashprog.operations.recovery import pending, refusal
+from flashprog.operations.session import Session
+from flashprog.operations.status import Lock, locked, read_status
+from flashprog.units import format_frequency, format_size, format_spans
+
+
+class Level(StrEnum):
+    OK = "ok"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+@dataclass(frozen=True)
+class Finding:
+    #: "bridge", "chip", "link", "voltage", "clock", "state", "protection", "contents" or "journal".
+    topic: str
+    level: Level
+    message: str
+    advice: str | None = None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    findings: tuple[Finding, ...]
+    chip: Chip | None
+    unique_id: str | None
+    #: What ended the examination, and would stop any other command too.
+    error: FlashprogError | None
+
+
+def examine(session: Session, journal: Journal) -> Iterator[Finding]:
+    chip = session.chip
+    yield Finding(
+        "chip", Level.OK, f"{chip.name}, {format_size(chip.size)}; its ID {chip.jedec_id} is steady"
+    )
+    yield from (Finding("chip", Level.WARNING, remark) for remark in chip.remarks)
+    yield _voltage(session)
+    try:
+        yield from _clocks(session)
+        yield from _state(session)
+        yield _protection(session)
+        yield _contents(session)
+        for entry, verdict in pending(session, journal).items():
+            error = refusal(entry, verdict)
+            yield Finding("journal", Level.WARNING, error.message, error.hint)
+        session.confirm()
+    finally:
+        session.addresses.restore()
+
+
+def _voltage(session: Session) -> Finding:
+    chip = session.chip
+    if chip.voltage is None:
+        return Finding(
+            "voltage", Level.WARNING, "its supply range is not known", "Look it up by the marking."
+        )
+    supply = "it takes {:g} to {:g} V".format(*chip.voltage)
+    if chip.is_1v8_only:
+        advice = "A 3.3 V bridge damages it. Use a 1.8 V adapter, and say so with --voltage 1.8."
+        return Finding("voltage", Level.WARNING, f"{supply} only", advice)
+    if session.bus.transport.bridge.driver == "ch341a":
+        advice = "Many black CH341A boards put 5 V on the signals: measure CS# before you rely on one."
+        return Finding("voltage", Level.OK, supply, advice)
+    return Finding("voltage", Level.OK, supply)
+
+
+def _clocks(session: Session) -> Iterator[Finding]:
+    """Tries every clock, and leaves the fastest clean one in use."""
+    bus, test = session.bus, LinkTest(session.bus, session.chip)
+    clean: list[int] = []
+    bus.set_clock(session.chip.max_clock)
+    while True:
+        bus.safe_point()
+        wrong, tried = map(sum, zip(*test.errors(thorough=not clean), strict=True))
+        count = f"{wrong:,} wrong" if wrong else "no errors"
+        message = f"{format_frequency(bus.clock)}: {count} in {tried:,} bytes"
+        yield Finding("clock", Level.WARNING if wrong else Level.OK, message)
+        clean += [] if wrong else [bus.clock]
+        if len(clean) == 3 or not bus.slow_down():
+            break
+    if not clean:
+        session.confirm()
+        raise LinkError("no clock is clean", WIRING_ADVICE)
+    bus.set_clock(clean[0])
+
+
+def _state(session: Session) -> Iterator[Finding]:
+    if read_status(session).word & session.chip.status.suspended:
+        advice = "Any command that reads or writes lets it finish first. Do not cycle the power before that."
+        yield Finding("state", Level.WARNING, "an erase or program is suspended", advice)
+    if session.chip.mode_switch and session.addresses.in_four_byte_mode():
+        advice = "If the board's boot ROM expects 3-byte addresses, `flashprog reset` may help."
+        yield Finding("state", Level.OK, "it is in 4-byte address mode", advice)
+
+
+def _protection(session: Session) -> Finding:
+    protection = read_protection(session)
+    if not protection.protected:
+        return Finding("protection", Level.OK, "nothing is write-protected")
+    message = (
+        f"{'' if protection.exact else 'some of '}{format_spans(protection.protected)} is write-protected"
+    )
+    if protection.automatic:
+        return Finding("protection", Level.OK, f"{message}, as after every power-up; writing lifts that")
+    if protection.lock is Lock.NONE:
+        return Finding("protection", Level.WARNING, message, "To write there, add --unprotect.")
+    lock = locked(protection.lock)
+    return Finding("protection", Level.WARNING, f"{message}, and {lock.message}", lock.hint)
+
+
+def _contents(session: Session) -> Finding:
+    if period := period_of(Array(session)):
+        return Finding(
+            "contents",
+            Level.WARNING,
+            f"the contents repeat every {format_size(period)}, as on a counterfeit whose addresses wrap",
+            "A board may also keep copies of its firmware. A write of the whole chip tells which it is.",
+        )
+    return Finding("contents", Level.OK, "no sign of addresses that wrap")

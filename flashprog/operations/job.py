@@ -1,0 +1,47 @@
+"""What a write or an erase is to leave in a memory."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from flashprog.image.model import Image
+from flashprog.operations.memory import Memory
+from flashprog.operations.plan import sectors_of
+from flashprog.spans import exclude, split, touching
+from flashprog.units import MIB
+
+
+@dataclass(frozen=True)
+class Job:
+    memory: Memory
+    wanted: Image
+
+    @cached_property
+    def sectors(self) -> list[range]:
+        return sectors_of(self.wanted.spans, self.memory.erasers)
+
+    @cached_property
+    def kept(self) -> list[range]:
+        """The bytes that share a sector with the job and must stay as they are."""
+        return exclude(self.sectors, self.wanted.spans)
+
+    @cached_property
+    def edges(self) -> list[range]:
+        """The sectors that hold such bytes."""
+        return touching(self.sectors, self.kept)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two runs of the same command. Journals and backups store it."""
+        from hashlib import sha256
+
+        places = " ".join(f"{span.start}:{span.stop}" for span in self.wanted.spans)
+        digest = sha256(f"{self.memory.name} {places}\n".encode())
+        for segment in self.wanted.segments:
+            digest.update(segment.data)
+        return digest.hexdigest()
+
+
+def blank_image(spans: list[range]) -> Image:
+    """All FF, in one MiB of memory however large it is."""
+    blank = memoryview(b"\xff" * MIB)
+    return Image((piece.start, blank[: len(piece)]) for span in spans for piece in split(span, MIB))

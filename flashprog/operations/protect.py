@@ -1,0 +1,189 @@
+"""Write protection, as address ranges."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from flashprog.chip.registers import Access, BlockLocks, LockStyle
+from flashprog.errors import ChipError, FlashprogError, MismatchError, ProtectedError, UsageError
+from flashprog.operations.block_locks import locked_spans, locks_in_use, relock, unlock_all
+from flashprog.operations.session import Session
+from flashprog.operations.status import Lock, Status, read_status, write_status
+from flashprog.spans import overlap
+from flashprog.units import format_span
+
+
+@dataclass(frozen=True)
+class ProtectionStatus:
+    protected: tuple[range, ...]
+    #: False where only this much is known: some of `protected` may be protected.
+    exact: bool
+    #: The chip sets this protection itself at each power-up, so writing lifts it without being asked.
+    automatic: bool
+    #: Set where these, and not the status bits, decide.
+    block_locks: BlockLocks | None
+    status: Status
+
+    @property
+    def lock(self) -> Lock:
+        return self.status.lock
+
+
+@dataclass(frozen=True)
+class ProtectableRange:
+    span: range
+    #: It takes a bit that can never be cleared again.
+    permanent: bool
+
+
+def read_protection(session: Session) -> ProtectionStatus:
+    status, scheme = read_status(session), session.chip.protection
+    if locks := locks_in_use(session, status):
+        spans = tuple(locked_spans(session, locks))
+        return ProtectionStatus(
+            spans, locks.style is not LockStyle.BLIND, not locks.enabled_by, locks, status
+        )
+    bits = status.word & scheme.mask
+    span = scheme.ranges[bits] if scheme.ranges else range(session.chip.size if bits else 0)
+    return ProtectionStatus(
+        (span,) if span else (), bool(scheme.ranges) or not bits, scheme.at_power_up, None, status
+    )
+
+
+def protectable_ranges(session: Session) -> list[ProtectableRange]:
+    status = read_status(session)
+    burns = status.layout.mask_of(Access.ONE_TIME) & ~status.word
+    choices = sorted(_choices(session, status).items(), key=lambda item: (len(item[0]), item[0].start))
+    return [ProtectableRange(span, bool(bits & burns)) for span, bits in choices if span]
+
+
+def encode_protection(session: Session, status: Status, span: range, lock: Lock | None) -> tuple[int, int]:
+    """The mask and the bits that protect exactly `span`, and set the lock unless it is None."""
+    layout, mask = status.layout, session.chip.protection.mask
+    if span:
+        if locks := locks_in_use(session, status):
+            switch = next((field.name for field in layout.fields if field.mask & locks.enabled_by), None)
+            raise ChipError(
+                "this chip is protected by block locks, which last only until its power is removed",
+                switch and f"Run `flashprog status set {switch}=0` to protect a range for good.",
+            )
+        choices = _choices(session, status)
+        if span not in choices:
+            raise _inexpressible(span, list(filter(None, choices)))
+        bits = choices[span]
+    else:
+        mask, bits = liftable_bits(session), 0
+    if lock is None:
+        return mask, bits
+    srp = {Lock.NONE: (), Lock.WP: (layout.srp0,), Lock.POWER_CYCLE: (layout.srp1,)}.get(
+        lock, (layout.srp0, layout.srp1)
+    )
+    if not all(srp):
+        raise session.lacks("status", f"lock {lock.value!r}")
+    return mask | layout.srp0 | layout.srp1, bits | sum(srp)
+
+
+def protect(
+    session: Session, span: range, lock: Lock | None, *, volatile: bool, permanent: bool
+) -> ProtectionStatus:
+    """Protect exactly `span`, which may be empty."""
+    status = read_status(session)
+    mask, bits = encode_protection(session, status, span, lock)
+    if mask:
+        status = write_status(session, mask, bits, volatile=volatile, permanent=permanent)
+    if locks_in_use(session, status):
+        _lift_block_locks(session)
+        session.bus.notice("the chip sets its block locks again at each power-up")
+    if lock is Lock.WP and status.wp_pin_is_data:
+        session.bus.notice("QE = 1 makes WP# a data pin, so this lock has no effect until QE is cleared")
+    return read_protection(session)
+
+
+def liftable_bits(session: Session) -> int:
+    return session.chip.protection.mask & ~session.chip.status.mask_of(Access.ONE_TIME)
+
+
+def lifts_for_good(protection: ProtectionStatus) -> bool:
+    """Whether a power cut would leave the chip unprotected."""
+    volatile = protection.automatic or protection.block_locks or protection.status.layout.volatile_enable
+    return not volatile
+
+
+@contextmanager
+def lifted(session: Session, protection: ProtectionStatus) -> Iterator[None]:
+    """Lift all protection for a while, in a way that a power cut undoes where the chip has one."""
+    try:
+        if protection.block_locks:
+            _lift_block_locks(session)
+        else:
+            _write_protection_bits(session, protection.status, 0)
+        yield
+    except BaseException:
+        try:
+            session.wait(
+                max((eraser.time for eraser in session.chip.erasers), default=session.chip.program_time)
+            )
+            _restore(session, protection)
+        except FlashprogError:
+            session.bus.notice("the write protection could not be put back")
+        raise
+    _restore(session, protection)
+
+
+def restore_bits(session: Session, word: int) -> None:
+    """Put back the protection that the status word `word` had."""
+    _write_protection_bits(session, read_status(session), word)
+
+
+def _restore(session: Session, protection: ProtectionStatus) -> None:
+    if protection.block_locks:
+        relock(session, protection.block_locks, list(protection.protected))
+    elif protection.automatic:
+        with suppress(MismatchError):  # Parts that had only some sectors protected now have all.
+            restore_bits(session, protection.status.word)
+    else:
+        restore_bits(session, protection.status.word)
+
+
+def _write_protection_bits(session: Session, status: Status, word: int) -> None:
+    mask = liftable_bits(session)
+    if (status.word ^ word) & mask:
+        write_status(session, mask, word & mask, volatile=status.layout.volatile_enable is not None)
+
+
+def _lift_block_locks(session: Session) -> None:
+    unlock_all(session)
+    after = read_protection(session)
+    if after.exact and after.protected:
+        raise ProtectedError(
+            f"the block locks on {format_span(after.protected[0])} cannot be lifted",
+            "Pull the WP# pin high and cycle the chip's power. They may also have been locked for ever.",
+        )
+
+
+def _choices(session: Session, status: Status) -> Mapping[range, int]:
+    """Each range that can still be reached, with the bits that reach it most gently."""
+    ranges = session.chip.protection.ranges
+    if not ranges:
+        raise session.lacks("protection", "protection ranges")
+    one_time = status.layout.mask_of(Access.ONE_TIME) & session.chip.protection.mask
+    choices: dict[range, int] = {}
+    for bits in sorted(ranges, key=lambda bits: (bits & one_time, bits)):
+        if not status.word & one_time & ~bits:
+            choices.setdefault(ranges[bits], bits)
+    return choices
+
+
+def _inexpressible(span: range, choices: list[range]) -> UsageError:
+    def distance(choice: range) -> int:
+        return len(choice) + len(span) - 2 * len(overlap(choice, span))
+
+    covering = [choice for choice in choices if overlap(choice, span) == span]
+    nearest = dict.fromkeys(sorted(choices, key=distance)[:2] + sorted(covering, key=len)[:1])
+    names = "; ".join(
+        f"{format_span(choice)} (--offset {choice.start:#x} --length {len(choice):#x})" for choice in nearest
+    )
+    return UsageError(
+        f"this chip cannot protect exactly {format_span(span)}; the nearest ranges are {names}",
+        "`flashprog protect list` shows them all.",
+    )

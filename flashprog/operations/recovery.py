@@ -1,0 +1,121 @@
+"""A job's use of the journal: taking up what an earlier run left, and leaving what a later one needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from flashprog.errors import JournalError
+from flashprog.image.model import Image
+from flashprog.operations.job import Job
+from flashprog.operations.journal import Journal, JournalEntry
+from flashprog.operations.ownership import STATUS_AREA, Verdict, judge_entry, read_landmarks, status_word
+from flashprog.operations.protect import liftable_bits, restore_bits
+from flashprog.operations.session import Session
+from flashprog.operations.status import Status
+from flashprog.spans import exclude
+
+
+def pending(session: Session, journal: Journal) -> dict[JournalEntry, Verdict]:
+    """The entries that are, or may be, waiting for this chip."""
+    entries = journal.abandoned(session.chip.jedec_id, session.unique_id)
+    verdicts = {entry: judge_entry(session, entry) for entry in entries}
+    best = Verdict.THIS_CHIP if Verdict.THIS_CHIP in verdicts.values() else Verdict.IN_DOUBT
+    return {entry: verdict for entry, verdict in verdicts.items() if verdict is best}
+
+
+def refusal(entry: JournalEntry, verdict: Verdict) -> JournalError:
+    restore, discard = (f"`flashprog journal {verb} {entry.id}`" for verb in ("restore", "discard"))
+    if verdict is Verdict.THIS_CHIP:
+        return JournalError(
+            f"a job on this chip was cut short at {entry.created}, and its journal is pending",
+            f"Run that command again to finish it, or {restore} to put back what it removed. "
+            f"{discard} gives that up; `flashprog journal list` tells more.",
+        )
+    return JournalError(
+        f"a job was cut short at {entry.created}, and it is not certain whether on this chip",
+        f"If it was this chip, run {restore}. If it was another, restore that one first, "
+        f"or give it up with {discard}. `flashprog journal list` tells more.",
+    )
+
+
+def refuse_if_pending(session: Session, journal: Journal) -> None:
+    for entry, verdict in pending(session, journal).items():
+        raise refusal(entry, verdict)
+
+
+class Recovery:
+    """Holds at most two entries: one for the job's sectors, and one for protection that it lifted."""
+
+    def __init__(
+        self, job: Job, journal: Journal, entries: Sequence[JournalEntry], *, keep_files: bool = False
+    ) -> None:
+        self._keep_files = keep_files
+        self._job = job
+        self._journal = journal
+        self._entries = {entry.area: entry for entry in entries}
+        self.resumed = bool(entries)
+
+    @classmethod
+    def claim(cls, job: Job, journal: Journal) -> "Recovery":
+        """Take over from an earlier run of the same job on this chip. Any other pending entry refuses it."""
+        waiting = pending(job.memory.session, journal)
+        own = [
+            e for e, verdict in waiting.items() if verdict is Verdict.THIS_CHIP and e.job == job.fingerprint
+        ]
+        claimed = {entry.area: entry for entry in own}
+        for entry, verdict in waiting.items():
+            chosen = claimed.get(entry.area)
+            if chosen is None:
+                raise refusal(entry, verdict)
+            if chosen.old.segments != entry.old.segments:  # Two boards that were left looking alike.
+                raise refusal(entry, Verdict.IN_DOUBT)
+        return cls(job, journal, list(claimed.values()))
+
+    def take_hold(self) -> None:
+        """Lock the entries, and make sure that the folder can still be written."""
+        for entry in self._entries.values():
+            self._journal.save(entry)
+
+    @property
+    def saved_sectors(self) -> Image:
+        entry = self._entries.get(self._job.memory.name)
+        return entry.old if entry else Image()
+
+    def save_sectors(self, sectors: Sequence[range], old: Image, new: Image) -> None:
+        if exclude(sectors, self.saved_sectors.spans):
+            spans = {*sectors, *(sector.span for sector in self.saved_sectors.segments)}
+            before, after = (Image((span.start, image.get(span)) for span in spans) for image in (old, new))
+            self._save(self._job.memory.name, before, after)
+
+    def save_status(self, status: Status) -> None:
+        session = self._job.memory.session
+        lifted = Status(status.word & ~liftable_bits(session), status.layout)
+        self._save(STATUS_AREA, Image([(0, status.registers)]), Image([(0, lifted.registers)]))
+
+    def drop_sectors(self) -> None:
+        self._drop(self._job.memory.name)
+
+    def put_status_back(self) -> None:
+        if entry := self._entries.get(STATUS_AREA):
+            restore_bits(self._job.memory.session, status_word(entry.old))
+            self._drop(STATUS_AREA)
+
+    def _drop(self, area: str) -> None:
+        if area in self._entries:
+            self._job.memory.session.confirm()
+            entry = self._entries.pop(area)
+            if self._keep_files:
+                self._journal.discard(entry.id)
+            else:
+                self._journal.remove(entry)
+
+    def _save(self, area: str, old: Image, new: Image) -> None:
+        job = self._job
+        session, chip = job.memory.session, job.memory.session.chip
+        if earlier := self._entries.get(area):
+            entry = replace(earlier, old=old, new=new)
+        else:
+            identity = chip.name, chip.jedec_id, chip.size, session.unique_id
+            entry = JournalEntry(*identity, area, job.fingerprint, old, new, read_landmarks(job))
+        session.confirm()
+        self._journal.save(entry)
+        self._entries[area] = entry

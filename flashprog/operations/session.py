@@ -1,0 +1,186 @@
+"""An identified chip on a bus: who it is, when it is idle, and whether it is still there."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from flashprog.chip.identify import identify, presence_command
+from flashprog.chip.model import Duration
+from flashprog.errors import (
+    AmbiguousChipError,
+    ChipError,
+    ChipState,
+    ChipTimeoutError,
+    ContactLostError,
+    FlashprogError,
+    LinkError,
+)
+from flashprog.files import StrPath
+from flashprog.operations.addresses import Addresses
+from flashprog.operations.bus import WIRING_ADVICE, Bus
+from flashprog.operations.link import choose_clock
+from flashprog.operations.opcodes import (
+    BUSY,
+    READ_STATUS,
+    WRITE_DISABLE,
+    WRITE_ENABLE,
+    accepts_write,
+    alone,
+    is_silence,
+)
+from flashprog.operations.wake import wake
+from flashprog.transport import Frame, Pause
+
+#: A chip that is merely out of its specification should finish; a dead one should not hold us for long.
+_PATIENCE = 3
+_LEAST_PATIENCE = 1.0
+
+
+class Session:
+    def __init__(self, bus: Bus, name: str | None, chip_files: Iterable[StrPath]) -> None:
+        self.bus = bus
+        wake(bus)
+        bus.run([WRITE_DISABLE])  # Also ends SST's auto-increment programming and Eon's OTP mode.
+        self.chip = identify(bus.ask, name=name, chip_files=chip_files)
+        self.addresses = Addresses(bus, self.chip)
+        self.presence = Frame(*presence_command(self.chip))
+        self._answer = bus.ask(*self.presence)
+        self.unique_id = self._read_unique_id()
+        self._busy_reads_as_ff = False
+        self._clock_chosen = False
+        #: False whenever the chip may have been left asleep, suspended or in another mode.
+        self.settled = False
+        #: Whether the present operation has changed, or is finishing a change of, the chip's contents.
+        self.touched = False
+
+    @contextmanager
+    def operation(self, *, moves_data: bool = True, writes: bool = False) -> Iterator[None]:
+        """Wraps each public operation, which then ends on the same chip, in the mode it was found in."""
+        self.touched = False
+        try:
+            self._prepare(moves_data)
+            yield
+            self.confirm()
+            self.addresses.restore()
+        except BaseException as error:
+            with suppress(FlashprogError):
+                self.bus.run([WRITE_DISABLE])
+                self.addresses.restore()
+            self.settled = False
+            if writes and isinstance(error, FlashprogError):
+                error.chip_state = ChipState.PARTLY_WRITTEN if self.touched else ChipState.UNTOUCHED
+            raise
+
+    def confirm(self) -> None:
+        """Raise unless the chip that was identified is the one that answers."""
+        answer = self.bus.ask(*self.presence)
+        if is_silence(answer):
+            raise contact_lost()
+        if answer != self._answer or self._read_unique_id() != self.unique_id:
+            raise ContactLostError("another chip answers than the one that was identified", WIRING_ADVICE)
+        if self.addresses.mode_was_lost():
+            raise ContactLostError(
+                "the chip reset itself during the job", "Check its supply, and run it again."
+            )
+
+    def modify(self, command: bytes, time: Duration, on_poll: Callable[[float], None] | None = None) -> None:
+        """Run one command that needs write enable, and wait for it."""
+        self.bus.run([WRITE_ENABLE])
+        if not accepts_write(self.bus.register(0x05)):
+            raise self.write_enable_failure()
+        self.bus.run([Frame(command)])
+        self.wait(time, on_poll)
+
+    def write_enable_failure(self) -> LinkError:
+        self.confirm()
+        return LinkError("the chip does not accept write enable", WIRING_ADVICE)
+
+    def wait(self, time: Duration, on_poll: Callable[[float], None] | None = None) -> None:
+        """Poll until the chip is idle. `on_poll` is told the seconds that have passed."""
+        now, flags = self.bus.transport.now, self.chip.error_flags
+        stays_busy_on = flags.mask if flags and flags.read == 0x05 else 0
+        start, limit, elapsed = now(), _LEAST_PATIENCE + _PATIENCE * time.most, 0.0
+        while True:
+            # Polling at a small share of the time so far overshoots by little, whatever the chip's pace.
+            pause = Pause(min(elapsed / 128, 0.02) + 50e-6)
+            (first,), (second,) = self.bus.run([pause, READ_STATUS, READ_STATUS])
+            failed = first == second != 0xFF and first & stays_busy_on
+            if failed or not (first | second) & BUSY:
+                break
+            if first == second == 0xFF and elapsed > _LEAST_PATIENCE and not self._busy_reads_as_ff:
+                raise contact_lost()
+            if elapsed > limit:  # Measured before the poll, so that a host which was held up is no timeout.
+                raise ChipTimeoutError(
+                    f"the chip is still busy after {elapsed:.1f} s; it should take {time.most:.3g} s at most",
+                    "Check its supply, which must carry the erase current. The chip may be worn out.",
+                )
+            elapsed = now() - start
+            if on_poll:
+                on_poll(elapsed)
+        if self._take_error_flags():
+            raise ChipError(
+                "the chip reports that an erase or program failed",
+                "Look at `flashprog protect status` and check the supply. The chip may be worn out.",
+            )
+
+    def note_status(self, status: int) -> None:
+        """With every other bit of the first register set, a busy chip looks like an absent one."""
+        self._busy_reads_as_ff = status & 0xFC == 0xFC
+
+    def lacks(self, fact: str, what: str) -> ChipError:
+        """The error for an operation that needs a part of the description which is missing."""
+        chip = self.chip
+        if fact in chip.undecided:
+            return AmbiguousChipError(
+                f"the parts with the ID {chip.jedec_id} differ in their {what}",
+                f"Read the marking on the chip, and give --chip with one of: {', '.join(chip.candidates)}.",
+            )
+        return ChipError(
+            f"nothing is known of the {what} of {chip.name}", "A chip file can describe the part."
+        )
+
+    def _prepare(self, moves_data: bool) -> None:
+        if not self.settled:
+            wake(self.bus)
+            self._finish_suspended_work()
+            self.settled = True
+        if moves_data and not self._clock_chosen:
+            try:
+                choose_clock(self.bus, self.chip)
+            except LinkError:
+                self.confirm()  # A slipped clip is the likelier cause, and has its own message.
+                raise
+            self._clock_chosen = True
+
+    def _finish_suspended_work(self) -> None:
+        chip = self.chip
+        self.bus.run(alone(*chip.leave_modes))
+        self._take_error_flags()
+        self.note_status(self.bus.register(0x05))
+        longest = max(
+            [chip.program_time, *(e.time for e in chip.erasers if e.takes_address)], key=lambda t: t.most
+        )
+        for opcode in chip.resume * 2:  # A program can be suspended within a suspended erase.
+            self.bus.run([*alone(opcode), Pause(50e-6)])
+            if self.bus.register(0x05) & BUSY:
+                self.bus.notice("the chip had an erase or program suspended; letting it finish")
+                self.wait(longest)
+
+    def _take_error_flags(self) -> bool:
+        flags = self.chip.error_flags
+        if flags is None or (value := self.bus.register(flags.read)) == 0xFF or not value & flags.mask:
+            return False
+        if flags.clear is not None:
+            self.bus.run([*alone(flags.clear), WRITE_DISABLE])
+        return True
+
+    def _read_unique_id(self) -> str | None:
+        method = self.chip.unique_id
+        if method is None:
+            return None
+        wide = method.follows_address_mode and self.addresses.in_four_byte_mode()
+        answer = self.bus.ask(method.command + (b"\x00" if wide else b""), method.length)
+        return None if is_silence(answer) else answer.hex()
+
+
+def contact_lost() -> ContactLostError:
+    return ContactLostError("the chip stopped answering", "Reseat the clip, then run the same command again.")

@@ -1,0 +1,197 @@
+"""Reading and writing the status registers, by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from flashprog.chip.model import Duration
+from flashprog.chip.registers import Access, Field, StatusLayout, StatusWrite
+from flashprog.errors import (
+    ChipError,
+    MismatchError,
+    PermanentError,
+    ProtectedError,
+    RefusedError,
+    UsageError,
+)
+from flashprog.operations.opcodes import WRITE_DISABLE, alone
+from flashprog.operations.session import Session
+from flashprog.tables import suggestion
+from flashprog.transport import Frame
+
+_WRITE_TIME = Duration(0.01, 0.5)
+
+
+class Lock(StrEnum):
+    """What keeps the status registers, and so the protection, from being changed."""
+
+    NONE = "none"
+    #: Locked while the WP# pin is low.
+    WP = "wp"
+    POWER_CYCLE = "power-cycle"
+    FOREVER = "forever"
+
+
+@dataclass(frozen=True)
+class Status:
+    """The status registers as one word, the first in bits 0-7. Index it by name: `status["QE"]`."""
+
+    word: int
+    layout: StatusLayout
+
+    @property
+    def registers(self) -> bytes:
+        return self.word.to_bytes(len(self.layout.reads), "little")
+
+    @property
+    def lock(self) -> Lock:
+        if self.word & self.layout.srp1:
+            return Lock.FOREVER if self.word & self.layout.srp0 else Lock.POWER_CYCLE
+        return Lock.WP if self.word & self.layout.srp0 else Lock.NONE
+
+    @property
+    def wp_pin_is_data(self) -> bool:
+        return bool(self.word & self.layout.quad_enable)
+
+    def __getitem__(self, name: str) -> int:
+        return _field(self.layout, name).value_in(self.word)
+
+
+def read_status(session: Session) -> Status:
+    layout = session.chip.status
+    word = int.from_bytes(bytes(map(session.bus.register, layout.reads)), "little")
+    session.note_status(word)
+    return Status(word, layout)
+
+
+def encode_fields(session: Session, values: Mapping[str, int]) -> tuple[int, int]:
+    """The mask and the bits for values given by name."""
+    layout, mask, bits = session.chip.status, 0, 0
+    for name, value in values.items():
+        try:
+            field = _field(layout, name)
+        except UsageError:
+            if "status" in session.chip.undecided:
+                raise session.lacks("status", "status registers") from None
+            raise
+        if field.access is Access.READ_ONLY:
+            raise UsageError(f"{field.name} is read-only")
+        if value < 0 or value << field.shift & ~field.mask:
+            raise UsageError(f"{field.name} takes 0 to {field.mask >> field.shift}, not {value}")
+        if mask & field.mask:
+            raise UsageError(f"{field.name} is given twice")
+        mask |= field.mask
+        bits |= value << field.shift
+    return mask, bits
+
+
+def check_write(
+    session: Session, before: Status, mask: int, bits: int, *, volatile: bool, permanent: bool
+) -> Status:
+    """Raise whatever can be foreseen of such a write, and return what it would leave."""
+    layout = before.layout
+    after = Status(before.word & ~mask | bits, layout)
+    _writes_for(session, mask)
+    if volatile and layout.volatile_enable is None:
+        raise ChipError(f"{session.chip.name} has no volatile status write", "Leave out --volatile.")
+    one_time = layout.mask_of(Access.ONE_TIME)
+    if stuck := before.word & ~after.word & one_time:
+        raise RefusedError(f"{_names(layout, stuck)} is set for ever and cannot be cleared")
+    if after != before and before.lock in (Lock.POWER_CYCLE, Lock.FOREVER):
+        raise locked(before.lock)
+    for_ever = after.word & ~before.word & one_time
+    if after.lock is Lock.FOREVER and before.lock is not Lock.FOREVER:
+        for_ever |= layout.srp0 | layout.srp1
+    if for_ever and not permanent:
+        raise PermanentError(
+            f"setting {_names(layout, for_ever)} can never be undone",
+            "Add --permanent if that is what you want.",
+        )
+    if for_ever and volatile:
+        raise UsageError(f"{_names(layout, for_ever)} cannot be set with --volatile: it is permanent")
+    return after
+
+
+def write_status(
+    session: Session, mask: int, bits: int, *, volatile: bool = False, permanent: bool = False
+) -> Status:
+    """Give the bits under `mask` these values, keep all others, and read the result back."""
+    before = read_status(session)
+    layout, protection = before.layout, session.chip.protection
+    wanted = check_write(session, before, mask, bits, volatile=volatile, permanent=permanent)
+    settable = layout.mask_of(Access.WRITABLE, Access.ONE_TIME) | protection.mask
+    word = wanted.word & ~(layout.mask_of(Access.READ_ONLY) & ~settable)
+    if word & protection.mask:
+        word |= protection.arming_bits
+    enable = (
+        layout.volatile_enable if volatile and layout.volatile_enable is not None else layout.write_enable
+    )
+    # Bits that already look right are written too: they may be right only until the next power cycle.
+    for write in _writes_for(session, mask) if before.lock in (Lock.NONE, Lock.WP) else ():
+        data = Status(word, layout).registers[write.registers.start : write.registers.stop]
+        session.bus.run([*alone(enable), Frame(bytes([write.opcode]) + data)])
+        session.wait(_WRITE_TIME)
+    session.bus.run([WRITE_DISABLE])
+
+    after = read_status(session)
+    if (after.word ^ wanted.word) & settable:
+        session.confirm()
+        if before.lock is Lock.WP and not (after.word ^ before.word) & settable:
+            raise locked(Lock.WP)
+        raise _not_taken(wanted, after, settable)
+    return after
+
+
+def _writes_for(session: Session, mask: int) -> list[StatusWrite]:
+    """The fewest commands that cover `mask`. One that may lock the registers comes last."""
+    layout = session.chip.status
+    left = [index for index in range(len(layout.reads)) if mask >> 8 * index & 0xFF]
+    chosen = []
+    while left:
+        able = [write for write in layout.writes if left[0] in write.registers]
+        if not able:
+            raise session.lacks("status", "status register writes")
+        best = max(able, key=lambda write: sum(index in write.registers for index in left))
+        chosen.append(best)
+        left = [index for index in left if index not in best.registers]
+    locks = [index for index in range(len(layout.reads)) if (layout.srp0 | layout.srp1) >> 8 * index & 0xFF]
+    return sorted(chosen, key=lambda write: any(index in write.registers for index in locks))
+
+
+def _field(layout: StatusLayout, name: str) -> Field:
+    for field in layout.fields:
+        if field.name.casefold() == name.casefold():
+            return field
+    raise UsageError(
+        f"this chip has no status bit {name!r}", suggestion(name, (f.name for f in layout.fields))
+    )
+
+
+def _names(layout: StatusLayout, mask: int) -> str:
+    return " and ".join(field.name for field in layout.fields if field.mask & mask)
+
+
+def locked(lock: Lock) -> ProtectedError:
+    why, hint = {
+        Lock.WP: ("while WP# is low", "Pull the WP# pin (pin 3 of 8) high, and try again."),
+        Lock.POWER_CYCLE: (
+            "until a power cycle",
+            "Remove the chip's power and try again, before the board's own firmware can lock it.",
+        ),
+        Lock.FOREVER: ("for ever", "Its protection can no longer be changed."),
+    }[lock]
+    return ProtectedError(f"the status register is locked {why}", hint)
+
+
+def _not_taken(wanted: Status, actual: Status, settable: int) -> MismatchError:
+    wrong = (wanted.word ^ actual.word) & settable
+    registers = [index for index in range(len(actual.registers)) if wrong >> 8 * index & 0xFF]
+    first = registers[0]
+    return MismatchError(
+        f"the chip did not take the new value of {_names(actual.layout, wrong)}",
+        "Some parts have this bit fixed at the factory. Check the marking against `flashprog probe`.",
+        address=first,
+        expected=wanted.registers[first],
+        actual=actual.registers[first],
+        count=len(registers),
+    )

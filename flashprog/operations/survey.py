@@ -1,0 +1,84 @@
+"""Learning what each sector needs, while reading no more than that takes."""
+
+from collections.abc import Callable, Sequence
+
+from flashprog.events import Phase
+from flashprog.image.model import Bytes, Image
+from flashprog.operations.bus import Meter
+from flashprog.operations.memory import Memory
+from flashprog.operations.plan import Need, Plan, Sector
+from flashprog.operations.read import NOISE_BITS, bits_apart, differences, first_difference
+from flashprog.spans import merge, split, touching
+
+#: With its command, this fits one CH341A packet.
+_HEAD = 24
+
+
+def survey(
+    memory: Memory,
+    wanted: Image,
+    spans: Sequence[range],
+    known: Image,
+    plan: Callable[[list[Sector]], Plan],
+    trust_blank: bool,
+) -> list[Sector]:
+    """Judge the sectors at `spans`, by `known` where it has them and otherwise by reading.
+
+    The first bytes settle most sectors. One that looks blank is taken to be so if `trust_blank`, which
+    is sound only if it is verified afterwards. One that matches so far is read on, unless `plan` would
+    erase it anyway; that read is its verification.
+    """
+    sectors = {span: judge(memory, span, known, wanted) for span in touching(spans, known.spans)}
+    unseen = [span for span in spans if span not in sectors]
+    heads = [span[:_HEAD] for span in unseen]
+    read = Image(memory.stream(heads, Meter(memory.bus, Phase.COMPARE, heads)))
+    for span, head in zip(unseen, heads, strict=True):
+        if sector := _judge_by_head(span, read.get(head), wanted.get(head), trust_blank):
+            sectors[span] = sector
+
+    def in_order() -> list[Sector]:
+        return [sectors.get(span) or Sector(span, Need.NOTHING) for span in spans]
+
+    if len(sectors) < len(spans):
+        swept = plan(in_order()).erased
+        sectors |= {span: Sector(span, Need.ERASE) for span in touching(unseen, swept) if span not in sectors}
+        open_spans = [span for span in unseen if span not in sectors]
+        wrong = differences(memory, wanted, merge(open_spans), Phase.COMPARE)
+        sectors |= {span: judge(memory, span, wrong, wanted) for span in touching(open_spans, wrong.spans)}
+    return in_order()
+
+
+def judge(memory: Memory, span: range, actual: Image, wanted: Image) -> Sector:
+    """Judge a sector that holds `actual`, and what is wanted in the gaps of that."""
+    new = wanted.get(span)
+    old = actual.get(span, background=new)
+    if old == new:
+        return Sector(span, Need.NOTHING)
+    difference = span.start + first_difference(old, new)
+    if _needs_erase(old, new) or (memory.session.chip.programs_once and old.strip(b"\xff")):
+        return Sector(span, Need.ERASE, difference)
+    patches = []
+    for page in split(span, max(memory.page_size, 16)):
+        part = slice(page.start - span.start, page.stop - span.start)
+        before, after = old[part], new[part]
+        if before != after:
+            patches.append(
+                page[
+                    first_difference(before, after) : len(page) - first_difference(before[::-1], after[::-1])
+                ]
+            )
+    return Sector(span, Need.PROGRAM, difference, tuple(patches))
+
+
+def _judge_by_head(span: range, old: bytes, new: bytes, trust_blank: bool) -> Sector | None:
+    if bits_apart(old, new) <= NOISE_BITS:
+        return None
+    difference = span.start + first_difference(old, new)
+    if _needs_erase(old, new):
+        return Sector(span, Need.ERASE, difference)
+    return Sector(span, Need.PROGRAM, difference) if trust_blank and not old.strip(b"\xff") else None
+
+
+def _needs_erase(old: Bytes, new: Bytes) -> bool:
+    """Programming only clears bits."""
+    return bool(int.from_bytes(new) & ~int.from_bytes(old))
