@@ -104,6 +104,7 @@ def vendor_of(jedec_id: bytes) -> str | None:
     return max(sorted(set(vendors)), key=vendors.count, default=None)
 
 
+@cache
 def rows(file: str, start: str = "") -> list[list[str]]:
     """The rows of a data file that begin with `start`."""
     return [line.split("\t") for line in _lines(file) if line.startswith(start)]

@@ -51,22 +51,25 @@ def possible_maps(sfdp: Sfdp, ask: Ask) -> tuple[SectorMap, ...]:
     if not sfdp.detections or len(sfdp.detections) > 8 or not all(map(_can_run, sfdp.detections)):
         return sfdp.sector_maps
     needs_width = any(detection.address_bytes is None for detection in sfdp.detections)
-    widths = [width for width in (3, 4) if _is_in_force(width, ask)] if needs_width else [3]
-    if len(widths) != 1:
+    width = _address_width(ask) if needs_width else 3
+    if width is None:
         return sfdp.sector_maps
     number = 0
     for detection in sfdp.detections:
-        value = _run(detection, widths[0], ask)
+        value = _run(detection, width, ask)
         if value is None:
             return sfdp.sector_maps
         number = number << 1 | bool(value & detection.mask)
     return tuple(map for map in sfdp.sector_maps if map.configuration == number) or sfdp.sector_maps
 
 
-def _is_in_force(width: int, ask: Ask) -> bool:
+def _address_width(ask: Ask) -> int | None:
     """At the wrong width a register may read as 00h, which would pass for a configuration."""
-    value = _run(_ADDRESS_MODE, width, ask)
-    return bool(value and bool(value & _ADDRESS_MODE.mask) == (width == 4))
+    short, wide = (_run(_ADDRESS_MODE, width, ask) for width in (3, 4))
+    says_three = short is not None and not short & _ADDRESS_MODE.mask
+    if wide and wide & _ADDRESS_MODE.mask:
+        return None if says_three and short else 4
+    return 3 if says_three else None
 
 
 def _can_run(detection: Detection) -> bool:

@@ -34,7 +34,9 @@ def _meanings(text: str, names: Iterable[str]) -> set[str]:
     if len(text) < 5 or sum(character.isalnum() for character in text) < 4:
         return set()
     # Small packages leave out the maker's letters.
-    shown = {name: name.lstrip(ascii_uppercase) if text[0].isdigit() else name for name in names}
+    start = text[:4].partition(".")[0]
+    near = [name for name in names if start in name]
+    shown = {name: name.lstrip(ascii_uppercase) if text[0].isdigit() else name for name in near}
     within = {name: short for name, short in shown.items() if short and _begins_with(text, short)}
     # Beyond the name comes a code for package and grade, of two characters or more.
     within = {

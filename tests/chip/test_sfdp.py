@@ -220,9 +220,9 @@ UNIFORM = [(256 * KIB, range(64 * MIB))]
         ({"6580000300": "08", "6580000400": "00"}, HYBRID),
         ({"6580000300": "08", "6580000400": "08"}, UNIFORM),
         ({"650080000300": "88", "650080000400": "08"}, UNIFORM),
-        ({}, [(256 * KIB, range(256 * KIB, 64 * MIB))]),
+        ({"6580000300": "ff"}, [(256 * KIB, range(256 * KIB, 64 * MIB))]),
     ],
-    ids=["hybrid", "uniform", "uniform in 4-byte mode", "no answer"],
+    ids=["hybrid", "uniform", "uniform in 4-byte mode", "width unknown"],
 )
 def test_the_sector_map_in_force_is_detected(answers, expected, idle):
     chip = identify(FakeChip("342a1a", CONFIGURABLE, idle=idle, answers=answers))
