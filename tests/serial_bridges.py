@@ -134,7 +134,7 @@ class SerprogFirmware:
 
 
 @contextmanager
-def _in_background(serve):
+def in_background(serve):
     stop = threading.Event()
     thread = threading.Thread(target=serve, args=(stop,), daemon=True)
     thread.start()
@@ -145,7 +145,7 @@ def _in_background(serve):
         thread.join(5)
 
 
-def _ready(stop, readers=(), writers=()):
+def ready(stop, readers=(), writers=()):
     """Wait for a socket or descriptor. False once the test is over."""
     while not any(select.select(readers, writers, [], POLL)):
         if stop.is_set():
@@ -158,14 +158,14 @@ def serprog_tcp(chip, **settings):
     firmware = SerprogFirmware(chip, **settings)
 
     def serve(stop):
-        while _ready(stop, [server]):
+        while ready(stop, [server]):
             with server.accept()[0] as client, suppress(BridgeLostError, OSError):
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 firmware.inbox.clear()
-                while _ready(stop, [client]) and (data := client.recv(65536)):
+                while ready(stop, [client]) and (data := client.recv(65536)):
                     client.sendall(firmware.feed(data))
 
-    with socket.create_server(("127.0.0.1", 0)) as server, _in_background(serve):
+    with socket.create_server(("127.0.0.1", 0)) as server, in_background(serve):
         yield f"serprog:ip=127.0.0.1:{server.getsockname()[1]}"
 
 
@@ -182,14 +182,14 @@ def serprog_serial(chip, **settings):
 
     def serve(stop):
         with suppress(BridgeLostError):
-            while _ready(stop, [ours]):
+            while ready(stop, [ours]):
                 reply = firmware.feed(os.read(ours, 65536))
-                while reply and _ready(stop, writers=[ours]):
+                while reply and ready(stop, writers=[ours]):
                     del reply[: os.write(ours, reply)]
         os.close(ours)
 
     try:
-        with _in_background(serve):
+        with in_background(serve):
             yield f"serprog:dev={os.ttyname(theirs)}"
     finally:
         os.close(theirs)

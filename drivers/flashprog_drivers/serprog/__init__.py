@@ -1,7 +1,5 @@
 """Programmers that speak the serprog protocol, over a serial port or TCP."""
 
-import errno
-import socket
 import time
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator

@@ -40,10 +40,7 @@ class Simulator(Transport):
 
         named = find_part(options["chip"]).name if "chip" in options else None
         settings = {name: _number(options, name) for name in SETTINGS if name in options}
-        file = options.get("file")
-        store = Store(
-            Path(file).expanduser() if file else home_folder() / "sim" / f"{named or DEFAULT_PART}.bin"
-        )
+        store = Store(_path(options, named or DEFAULT_PART))
         try:
             chip = _load(store, named, options)
             chip.configure(**settings)
@@ -96,6 +93,13 @@ class Simulator(Transport):
             if self._store:
                 self._store.save(chip)
         return reply[len(frame.send) :]
+
+
+def _path(options: Options, part: str) -> Path:
+    if file := options.get("file"):
+        return Path(file).expanduser()
+    resized = f"-{_number(options, 'size')}" if "size" in options else ""
+    return home_folder() / "sim" / f"{part}{resized}.bin"
 
 
 def _load(store: "Store", named: str | None, options: Options) -> SimulatedChip:
