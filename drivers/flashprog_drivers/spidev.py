@@ -63,7 +63,7 @@ class Spidev(Transport):
         except OSError as error:
             raise _explain(path, error) from error
         try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._lock()
             self._ioctl(_MODE, bytearray([0]))
             self._ioctl(_WORD_BITS, bytearray([8]))
         except OSError as error:
@@ -134,6 +134,10 @@ class Spidev(Transport):
                 f"lost {self._path}: {error.strerror}", "See what dmesg says, and run the command again."
             ) from error
         return [receive.raw for receive in incoming if len(receive)]
+
+    def _lock(self) -> None:
+        if sys.platform == "linux":
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def _ioctl(self, number: int, argument: bytearray) -> None:
         if sys.platform == "linux":
