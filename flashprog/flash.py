@@ -8,7 +8,7 @@ from typing import BinaryIO, Literal, Self
 
 from flashprog.chip.model import Chip
 from flashprog.errors import FileError, JournalError, UsageError, VoltageError
-from flashprog.files import StrPath
+from flashprog.files import StrPath, output_file
 from flashprog.image.fit import check_fits
 from flashprog.image.formats import Format, format_for_name
 from flashprog.image.layout import Layout, read_fmap, read_ifd
@@ -93,8 +93,8 @@ class Flash:
         """Read into a file, which appears whole or not at all. Without `format`, its name decides."""
         spans = self._spans(offset, length, only)
         format = Format(format or (format_for_name(file) if isinstance(file, str | PathLike) else Format.RAW))
-        with self._reading():
-            return save(self._array, spans, file, format, base, verify)
+        with output_file(file) as output, self._reading():
+            return save(self._array, spans, output, format, base, verify)
 
     def write(
         self,

@@ -23,7 +23,7 @@ class Witnesses:
         self._spans: dict[int, range] = {}
         for distance in _distances(memory):
             twins = [_sample_at(change.start ^ distance) for change in plan.changes]
-            rewritten = set(touching(twins, plan.checks))
+            rewritten = set(touching(twins, [*plan.checks, *plan.erased]))
             if twin := next((t for t in twins if t not in rewritten and t.stop <= memory.size), None):
                 self._spans[distance] = twin
         self._before = read_twice(memory, merge(self._spans.values()))

@@ -51,9 +51,11 @@ class Backup:
             },
             "status_registers": list(read_status(session).registers),
             "security_registers": self._security_registers(),
-            "sha256": save(Array(session), [range(chip.size)], self.path, Format.RAW, 0, True).sha256,
             "unfinished_job": self._job.fingerprint,
         }
+        with whole_file(self.path) as file:
+            self._facts["sha256"] = save(Array(session), [range(chip.size)], file, Format.RAW, 0, True).sha256
+            session.confirm()
         self._write_facts()
 
     def close(self) -> None:

@@ -78,7 +78,7 @@ class Plan:
 
     def _part(self, erases: tuple[Erase, ...], spans: Sequence[range]) -> "Plan":
         checks = tuple(common(self.checks, spans))
-        changes = tuple(touching(self.changes, spans))
+        changes = tuple(touching(self.changes, [*spans, *(erase.span for erase in erases)]))
         return Plan(erases, tuple(common(self.programs, spans)), checks, changes, self.prices)
 
 

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from flashprog.files import StrPath, output_file, scratch_file
+from flashprog.files import scratch_file
 from flashprog.image.formats import Format, save_image
 from flashprog.image.model import Image
 from flashprog.operations.memory import Memory
@@ -26,25 +26,16 @@ class ReadResult:
 
 
 def save(
-    memory: Memory,
-    spans: Sequence[range],
-    target: StrPath | BinaryIO,
-    format: Format,
-    base: int,
-    verify: bool,
+    memory: Memory, spans: Sequence[range], output: BinaryIO, format: Format, base: int, verify: bool
 ) -> ReadResult:
     """A raw file holds just the span if there is one; otherwise the whole memory, with FF in the gaps."""
     start = memory.bus.transport.now()
     extent = spans[0] if len(spans) == 1 else range(memory.size)
-    with (
-        output_file(target) as output,
-        nullcontext(output) if format is Format.RAW else scratch_file() as raw,
-    ):
+    with nullcontext(output) if format is Format.RAW else scratch_file() as raw:
         for gap in (piece for span in subtract(extent, spans) for piece in split(span, MIB)):
             raw.seek(gap.start - extent.start)
             raw.write(b"\xff" * len(gap))
         dump(memory, spans, raw, extent.start, verify=verify)
-        memory.session.confirm()
         sha256, uniform = _summarise(data for _, data in _pieces(raw, spans, extent.start))
         if raw is not output:
             save_image(output, Image(_pieces(raw, spans, extent.start)), format, base=base)

@@ -46,6 +46,7 @@ class Session:
         self._answer = bus.ask(*self.presence)
         self.unique_id = self._read_unique_id()
         self._busy_reads_as_ff = False
+        self._stale_flags = 0
         self._clock_chosen = False
         #: False whenever the chip may have been left asleep, suspended or in another mode.
         self.settled = False
@@ -97,7 +98,7 @@ class Session:
     def wait(self, time: Duration, on_poll: Callable[[float], None] | None = None) -> None:
         """Poll until the chip is idle. `on_poll` is told the seconds that have passed."""
         now, flags = self.bus.transport.now, self.chip.error_flags
-        stays_busy_on = flags.mask if flags and flags.read == 0x05 else 0
+        stays_busy_on = flags.mask if flags and flags.read == 0x05 and flags.clear else 0
         start, limit, elapsed = now(), _LEAST_PATIENCE + _PATIENCE * time.most, 0.0
         while True:
             # Polling at a small share of the time so far overshoots by little, whatever the chip's pace.
@@ -166,12 +167,16 @@ class Session:
                 self.wait(longest)
 
     def _take_error_flags(self) -> bool:
+        """Whether a new one is set. Some cannot be cleared, and stay until the next write of their kind."""
         flags = self.chip.error_flags
-        if flags is None or (value := self.bus.register(flags.read)) == 0xFF or not value & flags.mask:
+        if flags is None or (value := self.bus.register(flags.read)) == 0xFF:
             return False
-        if flags.clear is not None:
+        fresh = value & flags.mask & ~self._stale_flags
+        if flags.clear is None:
+            self._stale_flags = value
+        elif fresh:
             self.bus.run([*alone(flags.clear), WRITE_DISABLE])
-        return True
+        return bool(fresh)
 
     def _read_unique_id(self) -> str | None:
         method = self.chip.unique_id
