@@ -185,6 +185,26 @@ class Flash:
     def unprotect(self, *, volatile: bool = False) -> ProtectionStatus:
         return self.protect(0, 0, lock=Lock.NONE, volatile=volatile)
 
+    def check_settings(
+        self,
+        values: Mapping[str, int],
+        span: range | None = None,
+        *,
+        lock: Lock | None = None,
+        permanent: bool = False,
+    ) -> None:
+        """Raise what can be foreseen of a write, `set_status(values)` and protecting `span`, and do none."""
+        with self._writing():
+            before = status.read_status(self._session)
+            mask, bits = status.encode_fields(self._session, values)
+            if span is not None:
+                between = Status(before.word & ~mask | bits, before.layout)
+                more_mask, more_bits = protect.encode_protection(self._session, between, span, lock)
+                if both := [field.name for field in before.layout.fields if field.mask & mask & more_mask]:
+                    raise UsageError(f"{both[0]} is set both by name and by the protection", "Keep one.")
+                mask, bits = mask | more_mask, bits | more_bits
+            status.check_write(self._session, before, mask, bits, volatile=False, permanent=permanent)
+
     def otp_registers(self) -> list[otp.OtpRegister]:
         with self._operation(moves_data=False):
             return otp.list_registers(SecurityMemory(self._session))
