@@ -13,12 +13,23 @@ from flashprog.cli.signals import exit_on_termination
 from flashprog.errors import FlashprogError, StoppedError, UsageError
 
 
-@click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"]})
+class _NoCommandError(Exception):
+    """The line has only common options."""
+
+
+@click.group(
+    cls=Group,
+    invoke_without_command=True,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="flashprog", message="%(package)s %(version)s")
-def root() -> None:
+@click.pass_context
+def root(ctx: click.Context) -> None:
     """Read, erase, program, verify and protect SPI NOR flash through USB bridges.
 
     The options below work before or after the command, and as variables such as FLASHPROG_SPEED.
+    flashrom's flags work in place of a command; `flashprog -r --help` lists them.
 
     \b
     Examples:
@@ -27,6 +38,8 @@ def root() -> None:
       flashprog write firmware.bin
       flashprog -p sim write firmware.bin     (no hardware needed)
     """
+    if ctx.invoked_subcommand is None:
+        raise _NoCommandError
 
 
 for module in (identity, contents, protect, otp, rescue):
@@ -41,12 +54,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
     app = App(json="--json" in words or os.environ.get("FLASHPROG_JSON", "").lower() in _YES)
     try:
         with exit_on_termination():
-            stopped_early = root.main(words, "flashprog", obj=app, standalone_mode=False) is not None
+            stopped_early = _dispatch(words, app) is not None
     except BaseException as exception:
         if isinstance(exception, SystemExit):  # Shell completion.
             raise
         return app.fail(_as_error(exception, app))
     return 0 if stopped_early else app.succeed()
+
+
+def _dispatch(words: list[str], app: App) -> object:
+    """A line with no command, or with flags before it that are not ours, is taken as flashrom's."""
+    try:
+        return root.main(words, "flashprog", obj=app, standalone_mode=False)
+    except click.NoSuchOption as error:
+        if error.ctx and error.ctx.parent:
+            raise
+    except _NoCommandError:
+        pass
+    from flashprog.cli.flashrom.flags import run
+
+    return run(words, app, root)
 
 
 _YES = ("1", "true", "t", "yes", "y", "on")

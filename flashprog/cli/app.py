@@ -21,7 +21,7 @@ _STATES = {
 
 class App:
     def __init__(self, *, json: bool = False) -> None:
-        self.programmers: tuple[str, ...] = ()
+        self.typed_programmers: tuple[str, ...] = ()
         self.chip: str | None = None
         self.speed: int | None = None
         self.voltage: float | None = None
@@ -35,6 +35,16 @@ class App:
         self._warnings: list[str] = []
 
     @property
+    def programmers(self) -> tuple[str, ...]:
+        return tuple(programmer for programmer, _ in self._translated())
+
+    def _translated(self) -> list[tuple[str, int | None]]:
+        """Each -p in our terms, with its fastest clock: flashrom's strings can hold one."""
+        from flashprog.cli.flashrom.programmers import translate
+
+        return [translate(text, self.speed) for text in self.typed_programmers]
+
+    @property
     def programmer(self) -> str | None:
         if len(self.programmers) > 1:
             raise UsageError("-p is given more than once", "Only `flashprog run` takes several bridges.")
@@ -44,9 +54,10 @@ class App:
     def driving(self) -> Iterator[dict[str, Any]]:
         """While a bridge is in use. Gives the arguments that every way of opening one takes."""
         announce = "stopping at a safe point; Ctrl-C again stops at once"
+        speed = min((hertz for _, hertz in self._translated() if hertz), default=self.speed)
         try:
             with stop_on_termination(self.stop, lambda: self.note(announce)):
-                yield {"speed": self.speed, "on_event": self.on_event, "stop": self.stop}
+                yield {"speed": speed, "on_event": self.on_event, "stop": self.stop}
         finally:
             self.console.end_bar()
 

@@ -54,19 +54,7 @@ def read(app: App, /, file: str, format: Any, base: int, no_verify: bool, **opti
         result = flash.save(
             target, only=selection.spans(flash), format=format, base=base, verify=not no_verify
         )
-    if result.uniform is not None:
-        cause = {0xFF: "the chip is blank there", 0x00: "the chip is zeroed there, or locked against reading"}
-        app.on_event(Notice(f"every byte is {result.uniform:02X}: {cause[result.uniform]}"))
-    passes = "two passes agree" if result.verified else "one pass, not verified"
-    text = (
-        f"Read {_amount(result.spans)} into {'standard output' if file == '-' else file} "
-        f"{_pace(result.seconds, flash)}; {passes}.\nSHA-256 {result.sha256}"
-    )
-    if file == "-":
-        app.note(text)
-    else:
-        keys = {key: getattr(result, key) for key in ("sha256", "uniform", "verified", "seconds")}
-        app.done(text, file=file, **_range_json(result.spans, flash), **keys)
+    account_read(app, flash, result, [file])
 
 
 @click.command(cls=Command)
@@ -93,7 +81,7 @@ def write(
     with app.flash() as flash:
         image = selection.image(flash)
         result = flash.write(image, unprotect=unprotect, backup=backup, dry_run=dry_run, verify=not no_verify)
-    _account(app, flash, result, image)
+    account_write(app, flash, result, image)
 
 
 @click.command(cls=Command)
@@ -124,7 +112,7 @@ def erase(
             raise StoppedError("nothing was erased")
     with app.flash() as flash:
         result = flash.erase(only=selection.spans(flash), unprotect=unprotect, backup=backup, dry_run=dry_run)
-    _account(app, flash, result, None)
+    account_write(app, flash, result, None)
 
 
 @click.command(cls=Command)
@@ -139,10 +127,7 @@ def verify(app: App, /, **options: Any) -> None:
     """
     selection = Selection(**options)
     with app.flash() as flash:
-        image = selection.image(flash)
-        with _drawing_differences(app, flash, image, image.spans):
-            flash.verify(image)
-    app.done(f"Verified {_amount(image.spans)}.", **_range_json(image.spans, flash))
+        compare(app, flash, selection.image(flash))
 
 
 @click.command("blank-check", cls=Command)
@@ -182,7 +167,32 @@ def write_json(result: "flashprog.WriteResult") -> dict[str, Any]:
     return {key: getattr(result, key) for key in keys} | {"backup": result.backup and str(result.backup)}
 
 
-def _account(
+def compare(app: App, flash: "flashprog.Flash", image: "flashprog.Image") -> None:
+    with _drawing_differences(app, flash, image, image.spans):
+        flash.verify(image)
+    app.done(f"Verified {_amount(image.spans)}.", **_range_json(image.spans, flash))
+
+
+def account_read(
+    app: App, flash: "flashprog.Flash", result: "flashprog.ReadResult", files: Sequence[str]
+) -> None:
+    if result.uniform is not None:
+        cause = {0xFF: "the chip is blank there", 0x00: "the chip is zeroed there, or locked against reading"}
+        app.on_event(Notice(f"every byte is {result.uniform:02X}: {cause[result.uniform]}"))
+    passes = "two passes agree" if result.verified else "one pass, not verified"
+    names = ", ".join("standard output" if file == "-" else file for file in files)
+    text = (
+        f"Read {_amount(result.spans)} into {names} {_pace(result.seconds, flash)}; {passes}.\n"
+        f"SHA-256 {result.sha256}"
+    )
+    if "-" in files:
+        app.note(text)
+    else:
+        keys = {key: getattr(result, key) for key in ("sha256", "uniform", "verified", "seconds")}
+        app.done(text, file=files[0], **_range_json(result.spans, flash), **keys)
+
+
+def account_write(
     app: App, flash: "flashprog.Flash", result: "flashprog.WriteResult", image: "flashprog.Image | None"
 ) -> None:
     app.report(**_range_json(result.spans, flash), **write_json(result))

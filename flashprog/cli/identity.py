@@ -9,10 +9,11 @@ import click
 import flashprog
 from flashprog.cli.app import App
 from flashprog.cli.console import table
+from flashprog.cli.contents import output
 from flashprog.cli.options import FILE, Command
 from flashprog.cli.selection import Selection, found, layout_options
 from flashprog.errors import ChipError
-from flashprog.files import whole_file
+from flashprog.files import output_file
 from flashprog.units import format_capacity, format_size, format_span
 
 
@@ -101,7 +102,7 @@ def chips(app: App, text: tuple[str, ...]) -> None:
 @click.option(
     "--file", type=FILE, metavar="DUMP", help="Decode a dump, binary or hex, instead of the chip's."
 )
-@click.option("--save", type=FILE, metavar="FILE", help="Also save the table's bytes.")
+@click.option("--save", type=FILE, metavar="FILE", help="Also save the table's bytes; - prints only those.")
 @click.pass_obj
 def sfdp(app: App, file: str | None, save: str | None) -> None:
     """Decode the chip's SFDP table.
@@ -111,6 +112,7 @@ def sfdp(app: App, file: str | None, save: str | None) -> None:
       flashprog sfdp --save table.bin
       flashprog sfdp --file table.bin
     """
+    target = save and output(app, save)
     if file:
         decoded = flashprog.load_sfdp(file)
     else:
@@ -118,9 +120,11 @@ def sfdp(app: App, file: str | None, save: str | None) -> None:
             if flash.chip.sfdp is None:
                 raise ChipError(f"{flash.chip.name} has no usable SFDP table")
             decoded = flash.chip.sfdp
-    if save:
-        with whole_file(save) as output:
-            output.write(decoded.raw)
+    if target:
+        with output_file(target) as dump:
+            dump.write(decoded.raw)
+    if save == "-":
+        return
     facts = asdict(decoded)
     del facts["raw"]
     app.show(table(_sfdp_rows(facts)), sfdp=facts | {"raw": decoded.raw.hex()})

@@ -33,6 +33,15 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]  # Generic only in the 
             raise UsageError(f"{name}: {error.message}", error.hint) from error
 
 
+class _File(click.Path):
+    """A path for completion's sake: whatever opens the file says what is wrong with it."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":  # An unset shell variable must not pass for an option that was left out.
+            self.fail("the file name is empty", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 def _parse_voltage(text: str) -> float:
     match = re.fullmatch(r"([1-5])(?:[.,v]([0-9]{1,2}))? ?v?", text.strip().lower())
     if not match:
@@ -41,15 +50,14 @@ def _parse_voltage(text: str) -> float:
 
 
 NUMBER = Parsed("N", parse_number)
-#: Only for completion: whatever opens the file says what is wrong with it.
-FILE = click.Path(readable=False, allow_dash=True)
+FILE = _File(readable=False, allow_dash=True)
 
 permanent = click.option("--permanent", is_flag=True, help="Allow a step that can never be undone.")
 volatile = click.option("--volatile", is_flag=True, help="Only until the chip's power is removed.")
 
 _COMMON: list[tuple[list[str], dict[str, Any]]] = [
     (
-        ["-p", "--programmer", "programmers"],
+        ["-p", "--programmer", "typed_programmers"],
         {
             "type": Parsed("NAME[:KEY=VALUE,...]", str),
             "multiple": True,
@@ -77,7 +85,8 @@ _COMMON: list[tuple[list[str], dict[str, Any]]] = [
 
 
 def _store(ctx: click.Context, param: click.Parameter, value: object) -> None:
-    if ctx.get_parameter_source(str(param.name)) is not ParameterSource.DEFAULT and not ctx.resilient_parsing:
+    is_given = ctx.get_parameter_source(str(param.name)) is not ParameterSource.DEFAULT
+    if is_given and value is not False and not ctx.resilient_parsing:
         setattr(ctx.obj, str(param.name), value)
 
 

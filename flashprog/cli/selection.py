@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import click
@@ -85,26 +86,31 @@ class Selection:
         self.layout = flashprog.load_layout(layout) if layout else None
         if layout_from:
             image = load(layout_from)
-            self.layout = found(flashprog.layout_of(image, self.kind), self.kind, image.name)
-        self._files = _load_all(files, offset, loading)
+            own = found(flashprog.layout_of(image, self.kind), self.kind, image.name)
+            self.layout = replace(own, origin=image.name)
+        self._files = _load_placed(files, offset, loading)
 
     @property
     def has_range(self) -> bool:
         return self.offset is not None or self.length is not None or bool(self.regions)
 
+    @property
+    def has_layout(self) -> bool:
+        return bool(self.layout or self.kind)
+
     def image(self, flash: "flashprog.Flash") -> "flashprog.Image":
         """What the files put on the chip."""
         choices: dict[str, Any] = {"length": self.length, "regions": self.regions, "keep": self.keep}
-        return flashprog.place(self._files, flash.chip.size, layout=self._layout(flash), **choices)
+        return flashprog.place(self._files, flash.chip.size, layout=self.layout_for(flash), **choices)
 
     def spans(self, flash: "flashprog.Flash") -> list[range]:
         """The addresses that the options name; by default all."""
         choices: dict[str, Any] = {"length": self.length, "regions": self.regions, "keep": self.keep}
         return flashprog.select(
-            flash.chip.size, offset=self.offset or 0, layout=self._layout(flash), **choices
+            flash.chip.size, offset=self.offset or 0, layout=self.layout_for(flash), **choices
         )
 
-    def _layout(self, flash: "flashprog.Flash") -> "flashprog.Layout | None":
+    def layout_for(self, flash: "flashprog.Flash") -> "flashprog.Layout | None":
         if self.layout or not self.kind:
             return self.layout
         return found(flash.layout(self.kind), self.kind, "the chip")
@@ -123,7 +129,13 @@ def load(name: str, **loading: Any) -> "flashprog.ImageFile":
     return flashprog.load_image(sys.stdin.buffer if name == "-" else name, **loading)
 
 
-def _load_all(
+def load_all(names: Sequence[str], **loading: Any) -> list["flashprog.ImageFile"]:
+    if names.count("-") > 1:
+        raise UsageError("standard input can be read only once")
+    return [load(name, **loading) for name in names]
+
+
+def _load_placed(
     words: Sequence[str], offset: int | None, loading: dict[str, Any]
 ) -> list[tuple["flashprog.ImageFile", int | None]]:
     places = list(map(_split_offset, words))
@@ -131,9 +143,8 @@ def _load_all(
         raise UsageError(
             "--offset works with one plain file only", "Give each file its place as FILE@OFFSET."
         )
-    if [name for name, _ in places].count("-") > 1:
-        raise UsageError("standard input can be read only once")
-    return [(load(name, **loading), offset if own is None else own) for name, own in places]
+    files = load_all([name for name, _ in places], **loading)
+    return [(file, offset if own is None else own) for file, (_, own) in zip(files, places, strict=True)]
 
 
 def _split_offset(word: str) -> tuple[str, int | None]:

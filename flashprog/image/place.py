@@ -148,8 +148,8 @@ def _position(file: ImageFile, offset: int | None, regions: list[Region], chip_s
 
 
 def _offset_for_regions(file: ImageFile, regions: list[Region], chip_size: int) -> int:
-    span = regions[0].span
-    if len(regions) == 1 and file.size == len(span):
+    span, *others = merge(region.span for region in regions)
+    if not others and file.size == len(span):
         return span.start
     if file.format is not Format.RAW or file.size >= chip_size:
         return 0
@@ -194,15 +194,15 @@ def _check_same_map(file: ImageFile, layout: Layout, regions: list[Region]) -> N
     own = layout_of(file, layout.kind)
     if own is None or all(region in own.regions for region in regions):
         return
-    spans = dict(own.regions)
+    spans, where = dict(own.regions), f"in {layout.origin}" if layout.origin else "on the chip"
     differences = "; ".join(
-        f"{name} is {format_span(span)} on the chip and "
+        f"{name} is {format_span(span)} {where} and "
         f"{format_span(spans[name]) if name in spans else 'absent'} in the file"
         for name, span in regions
         if Region(name, span) not in own.regions
     )
     raise RefusedError(
-        f"the {layout.label} of {file.name} differs from the chip's: {differences}",
+        f"the {layout.label} of {file.name} differs from the one {where}: {differences}",
         "Use an image that was built for this board, or write the whole chip. "
         "To go by addresses of your own choice, use --layout FILE or --keep OFFSET:LENGTH.",
     )

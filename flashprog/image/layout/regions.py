@@ -29,6 +29,8 @@ class Layout:
     kind: Literal["file", "ifd", "fmap"] = "file"
     #: Other names, in lower case, and the regions that they stand for.
     aliases: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    #: The image that a descriptor or an FMAP was taken from, if not from the chip.
+    origin: str | None = field(default=None, repr=False, compare=False)
 
     @property
     def label(self) -> str:

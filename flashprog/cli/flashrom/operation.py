@@ -1,0 +1,110 @@
+"""-r, -w, -v and -E, with flashrom's rules for files and regions."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from io import BytesIO
+
+import flashprog
+from flashprog.cli.app import App
+from flashprog.cli.contents import account_read, account_write, compare, output
+from flashprog.cli.selection import load_all
+from flashprog.errors import FileError, UsageError
+from flashprog.files import output_file
+from flashprog.image.fit import check_fits
+from flashprog.image.place import find_regions
+from flashprog.spans import split
+from flashprog.units import MIB, format_capacity
+
+
+class Operation:
+    """Made before the bridge is opened, so that a bad file costs no time."""
+
+    def __init__(self, app: App, action: str, file: str, includes: Sequence[str], *, verify: bool) -> None:
+        self._app, self._action, self._file, self._verify = app, action, file, verify
+        #: The name of each region, with its own file or "".
+        self._regions = dict(map(_split_include, includes))
+        if len(self._regions) < len(includes):
+            raise UsageError("-i names a region twice")
+        if action != "erase" and not file and not (includes and all(self._regions.values())):
+            raise UsageError(
+                f"--{action} has no file", "Name one, or give every region its own: -i NAME:FILE."
+            )
+        names = list(filter(None, [file, *self._regions.values()]))
+        self.uses_stdout = action == "read" and "-" in names
+        if action == "read":
+            self._outputs = {name: output(app, name) for name in names}
+        elif action != "erase":
+            self._inputs = dict(zip(names, load_all(names), strict=True))
+
+    def prepare(self, flash: "flashprog.Flash", layout: "flashprog.Layout | None") -> Callable[[], None]:
+        """Check what can be checked, and return the work."""
+        spans = flashprog.select(flash.chip.size, layout=layout, regions=list(self._regions))
+        if self._action == "read":
+            return partial(self._read, flash, spans, layout)
+        if self._action == "erase":
+            return lambda: account_write(self._app, flash, flash.erase(only=spans, unprotect=True), None)
+        image = self._image(flash.chip.size, layout)
+        return partial(self._write if self._action == "write" else self._compare, flash, image)
+
+    def _read(self, flash: "flashprog.Flash", spans: list[range], layout: "flashprog.Layout | None") -> None:
+        """The main file is raw and of the chip's size, with zeros outside the regions."""
+        size = flash.chip.size
+        extents = {file: _span_of(name, layout, size) for name, file in self._regions.items() if file}
+        if self._file:
+            extents[self._file] = range(size)
+        with ExitStack() as stack:
+            files = {name: stack.enter_context(output_file(self._outputs[name])) for name in extents}
+            dump = BytesIO()
+            result = flash.save(dump, only=spans)
+            image = flashprog.Image([(spans[0].start if len(spans) == 1 else 0, dump.getbuffer())])
+            image = image.within(spans)
+            for name, extent in extents.items():
+                files[name].writelines(image.get(block, bytes(len(block))) for block in split(extent, MIB))
+        account_read(self._app, flash, result, list(self._outputs))
+
+    def _write(self, flash: "flashprog.Flash", image: "flashprog.Image") -> None:
+        account_write(self._app, flash, flash.write(image, unprotect=True, verify=self._verify), image)
+        if self._verify:
+            self._app.done("VERIFIED.")
+
+    def _compare(self, flash: "flashprog.Flash", image: "flashprog.Image") -> None:
+        compare(self._app, flash, image)
+        self._app.done("VERIFIED.")
+
+    def _image(self, size: int, layout: "flashprog.Layout | None") -> "flashprog.Image":
+        """A region's own file wins over the main one."""
+        parts: list[tuple[flashprog.ImageFile, list[str]]] = []
+        if self._file:
+            _check_size(self._inputs[self._file], size, "chip")
+            if (plain := [name for name, file in self._regions.items() if not file]) or not self._regions:
+                parts.append((self._inputs[self._file], plain))
+        for name, file in self._regions.items():
+            if file:
+                _check_size(self._inputs[file], len(_span_of(name, layout, size)), f"region {name}")
+                parts.append((self._inputs[file], [name]))
+        placed = (flashprog.place([(f, None)], size, layout=layout, regions=names) for f, names in parts)
+        return flashprog.Image(segment for image in placed for segment in image.segments)
+
+
+def _split_include(text: str) -> tuple[str, str]:
+    name, colon, file = text.partition(":")
+    if not name or (colon and not file):
+        raise UsageError(f"cannot read -i {text!r}", "Write it as NAME or NAME:FILE.")
+    return name, file
+
+
+def _span_of(name: str, layout: "flashprog.Layout | None", size: int) -> range:
+    return find_regions(layout, [name], size)[0].span
+
+
+def _check_size(file: "flashprog.ImageFile", size: int, what: str) -> None:
+    """Scripts count on flashrom to refuse a file that was cut short."""
+    if file.format is not flashprog.Format.RAW:
+        return
+    check_fits(file, size, what)
+    if file.size < size:
+        raise FileError(
+            f"{file.name} holds {format_capacity(file.size)}, but the {what} holds {format_capacity(size)}",
+            "flashrom's flags need the exact size. `flashprog write` and `verify` take a smaller file.",
+        )
