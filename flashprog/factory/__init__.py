@@ -1,0 +1,32 @@
+"""The factory line: one job programs, personalises, protects and records each board.
+
+with Station(load_job("job.toml")) as station:
+    units = station.run(all_bridges())
+"""
+
+from flashprog.factory.bridges import Programmer, all_bridges
+from flashprog.factory.export import write_csv
+from flashprog.factory.fields import Field, UsedUpError
+from flashprog.factory.job import Job
+from flashprog.factory.job_file import load_job
+from flashprog.factory.ledger import Attempt, Ledger, Result
+from flashprog.factory.ledger_file import LedgerError
+from flashprog.factory.station import Station, StationEvent, Unit, Waiting
+
+__all__ = [
+    "Attempt",
+    "Field",
+    "Job",
+    "Ledger",
+    "LedgerError",
+    "Programmer",
+    "Result",
+    "Station",
+    "StationEvent",
+    "Unit",
+    "UsedUpError",
+    "Waiting",
+    "all_bridges",
+    "load_job",
+    "write_csv",
+]

@@ -1,0 +1,152 @@
+"""Reading a job file, and checking all of it that does not depend on the chip."""
+
+import re
+from collections.abc import Iterable, Iterator
+from hashlib import file_digest
+from itertools import combinations
+from pathlib import Path
+
+from flashprog.chip.catalogue import is_known, listed_names
+from flashprog.errors import FileError, UsageError
+from flashprog.factory.field_tables import FIELD_KEYS, choice, file_in, read_fields
+from flashprog.factory.job import Job, JobImage, Protect
+from flashprog.files import StrPath
+from flashprog.image.formats import Format, load_image
+from flashprog.operations.status import Lock
+from flashprog.spans import common
+from flashprog.tables import Table, read_toml, suggestion
+from flashprog.units import format_spans
+
+VERSION = 1
+
+_SECTIONS = ("version", "chip", "image", "field", "status", "protect", "otp")
+_CHIP_KEYS = ("expect", "voltage", "unprotect", "trust_unique_id")
+_IMAGE_KEYS = ("file", "offset", "sha256", "format", "base")
+
+
+def load_job(path: StrPath, *, chip_files: Iterable[StrPath] = ()) -> Job:
+    """Read a job, with the images and lists that it names. Raises `FileError` for any fault in them."""
+    path = Path(path)
+    document = read_toml(path)
+    _check_version(path, document)
+    top = Table(document, str(path), _SECTIONS)
+    chip = _section(top, "chip", _CHIP_KEYS)
+    expect = _expected(chip, list(chip_files))
+    fields, supplies = read_fields(list(_sections(top, "field", FIELD_KEYS)), path.parent)
+    sizes = {field: supply.size_of(field) for supply in supplies for field in supply.fields}
+    job = Job(
+        path=path,
+        expect=expect,
+        voltage=_voltage(chip),
+        unprotect=chip.get("unprotect", bool, False),
+        trust_unique_id=chip.get("trust_unique_id", bool, True),
+        images=tuple(_image(table, path.parent) for table in _sections(top, "image", _IMAGE_KEYS)),
+        fields=fields,
+        supplies=supplies,
+        spans={field: range(field.offset, field.offset + sizes[field]) for field in fields},
+        status=_status(top),
+        protect=_protect(_section(top, "protect", ("offset", "length", "lock")))
+        if "protect" in top
+        else None,
+        otp_locks=_otp_locks(_section(top, "otp", ("lock",))),
+    )
+    if not (job.images or job.fields or job.status or job.protect or job.otp_locks):
+        raise top.error("the job has nothing to do", "Add an [[image]]; docs/factory.md has an example.")
+    _check_apart(job, top)
+    return job
+
+
+def _check_version(path: Path, document: dict[str, object]) -> None:
+    """Comes first, since a later version may have keys that are unknown here."""
+    version = next((value for key, value in document.items() if key.casefold() == "version"), None)
+    if type(version) is int and version > VERSION:
+        raise FileError(f"{path} has version {version}, which needs a later flashprog")
+    if Table(document, str(path), _SECTIONS).get("version", int, 0) != VERSION:
+        raise FileError(f"{path}: version is missing or wrong", f"Start the file with `version = {VERSION}`.")
+
+
+def _section(top: Table, name: str, keys: Iterable[str]) -> Table:
+    return Table(top.get(name, dict, {}), f"{top.where}, [{name}]", keys)
+
+
+def _sections(top: Table, name: str, keys: Iterable[str]) -> Iterator[Table]:
+    for number, values in enumerate(top.items(name), 1):
+        yield Table(values, f"{top.where}, [[{name}]] {number}", keys)
+
+
+def _expected(chip: Table, chip_files: list[StrPath]) -> tuple[str, ...]:
+    expect = chip.items("expect")
+    if "expect" in chip and not expect:
+        raise chip.error("expect is empty", "Name a part, or leave the key out to accept any chip.")
+    for text in expect:
+        if not isinstance(text, str):
+            raise chip.error(f"expect takes names and IDs in quotes, not {text!r}")
+        if not is_known(text, chip_files):
+            guess = suggestion(text[:40], listed_names())
+            hint = guess if guess.endswith("?") else "`flashprog chips TEXT` searches the catalogue."
+            raise chip.error(f"{text!r} is neither a known part nor a whole ID", hint)
+    return tuple(dict.fromkeys(expect))
+
+
+def _voltage(chip: Table) -> float | None:
+    if "voltage" not in chip:
+        return None
+    if not 1 <= (voltage := chip.get("voltage", float)) < 6:
+        raise chip.error(f"{voltage:g} is not a supply voltage", "Write it as 1.8 or 3.3.")
+    return voltage
+
+
+def _image(table: Table, folder: Path) -> JobImage:
+    path, offset, base = file_in(table, "file", folder), table.number("offset", 0), table.number("base", 0)
+    format = Format(choice(table, "format", Format)) if "format" in table else None
+    try:
+        data = load_image(path, format=format, base=base).moved(offset)
+        with path.open("rb") as file:
+            digest = file_digest(file, "sha256").hexdigest()
+    except UsageError as error:
+        raise table.error(error.message, error.hint) from error
+    except OSError as error:
+        raise table.error(f"cannot read {path}: {error.strerror}") from error
+    wanted = table.get("sha256", str, digest).strip().lower()
+    if not re.fullmatch("[0-9a-f]{64}", wanted):
+        raise table.error("sha256 must have 64 hex digits")
+    if wanted != digest:
+        raise table.error(
+            f"the SHA-256 of {path} is {digest}, not {wanted}",
+            "This is not the file that the job was made for.",
+        )
+    return JobImage(table.get("file", str), digest, data)
+
+
+def _status(top: Table) -> dict[str, int]:
+    values = top.get("status", dict, {})
+    table = _section(top, "status", map(str.casefold, values))
+    return {n: int(v) if isinstance(v, bool) else table.number(n.casefold()) for n, v in values.items()}
+
+
+def _protect(table: Table) -> Protect:
+    if "offset" not in table and "length" not in table:
+        raise table.error("give an offset, a length or both", "For the whole chip, write `offset = 0`.")
+    return Protect(
+        table.number("offset", 0),
+        table.number("length") if "length" in table else None,
+        Lock(choice(table, "lock", Lock)) if "lock" in table else None,
+    )
+
+
+def _otp_locks(table: Table) -> tuple[int, ...]:
+    numbers = table.items("lock")
+    if any(type(number) is not int for number in numbers):
+        raise table.error("lock takes the numbers of security registers", "Write it as `lock = [1, 2]`.")
+    return tuple(sorted(set(numbers)))
+
+
+def _check_apart(job: Job, top: Table) -> None:
+    """Fields may lie on images, but nothing may lie on its own kind."""
+    images = [(image.file, None, image.data.spans) for image in job.images]
+    fields = [(field.name, field.otp, [span]) for field, span in job.spans.items()]
+    for first, second in (*combinations(images, 2), *combinations(fields, 2)):
+        if first[1] == second[1] and (shared := common(first[2], second[2])):
+            raise top.error(
+                f"{first[0]} and {second[0]} overlap at {format_spans(shared)}", "Give each its own offset."
+            )

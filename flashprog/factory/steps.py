@@ -1,0 +1,187 @@
+"""A job on one chip: what can be refused beforehand, and then the steps in their order."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from flashprog.chip.registers import Access
+from flashprog.errors import ChipError, JournalError, ProtectedError, UsageError
+from flashprog.factory.fields import Values
+from flashprog.factory.job import Job
+from flashprog.flash import Flash
+from flashprog.image.fit import check_fits
+from flashprog.image.place import select
+from flashprog.operations.journal import JournalEntry
+from flashprog.operations.memory import Array
+from flashprog.operations.otp import name_registers
+from flashprog.operations.ownership import STATUS_AREA
+from flashprog.spans import common
+from flashprog.units import format_size, format_span, format_spans
+
+
+class Step(NamedTuple):
+    description: str
+    run: Callable[[], object]
+
+
+class Procedure:
+    """Making one checks that the job suits this kind of chip."""
+
+    def __init__(self, job: Job, flash: Flash, *, permanent: bool) -> None:
+        self._job = job
+        self._flash = flash
+        self._permanent = permanent
+        self._otp_used = sorted({field.otp for field in job.fields if field.otp is not None})
+        self._registers = (
+            {r.number: r for r in flash.otp_registers()} if self._otp_used or job.otp_locks else {}
+        )
+        self._check_fit()
+        self._span = self._span_to_protect()
+        self._bits = {field.name.casefold(): field for field in flash.chip.status.fields}
+        self._check_settings(permanent=True)
+
+    def check_permission(self) -> None:
+        self._check_settings(permanent=self._permanent)
+
+    def needs_restoring(self) -> bool:
+        """Whether a journal is pending that this job can put back, as it replaces all that was to change.
+
+        The journal knows a job by its bytes, so a run with another serial number cannot just take it up.
+        """
+        entries = self._flash.pending_journals()
+        for entry in entries:
+            if not self._supersedes(entry):
+                raise JournalError(
+                    f"another job was cut short at {entry.created}, and its journal is pending",
+                    f"Run that command again, or `flashprog journal restore {entry.id}`.",
+                )
+        return bool(entries)
+
+    def check_protection(self, preview: Callable[[], Values]) -> None:
+        """Protection is in the way only of bytes that differ, so this may need the values."""
+        for number in self._otp_used:
+            if self._registers[number].locked and not self._otp_holds(number, preview()):
+                raise ProtectedError(f"security register {number} is locked for ever, and holds other values")
+        if common(self._flash.protection().protected, self._spans_in(None)):
+            self.check_write(preview())
+
+    def check_write(self, values: Values) -> None:
+        image = self._job.contents(values)
+        if image.segments and (
+            refusal := self._flash.write(image, unprotect=self._lifts(), dry_run=True).refusal
+        ):
+            if refusal.hint and "--unprotect" in refusal.hint:
+                refusal.hint = (
+                    "To lift protection that is not the job's own, add `unprotect = true` to its [chip]."
+                )
+            raise refusal
+
+    def steps(self, values: Values) -> list[Step]:
+        return [*self._data(values), *self._settings()]
+
+    def _data(self, values: Values) -> Iterator[Step]:
+        if (image := self._job.contents(values)).segments:
+            yield Step(
+                f"write and verify {format_size(image.size)} at {format_spans(image.spans)}",
+                lambda: self._flash.write(image, unprotect=self._lifts()),
+            )
+        for number in self._otp_used:
+            yield Step(
+                f"write and verify security register {number}", partial(self._write_otp, number, values)
+            )
+
+    def _settings(self) -> Iterator[Step]:
+        """The status register's own lock comes last, since it would shut out every other."""
+        flash, layout, span = self._flash, self._flash.chip.status, self._span
+        locks = layout.srp0 | layout.srp1
+        one_time = layout.mask_of(Access.ONE_TIME) & ~locks
+        yield from self._set_status(~(locks | one_time))
+        if span is not None:
+            protect = partial(flash.protect, span.start, len(span), permanent=self._permanent)
+            yield Step(f"protect {format_span(span)}", protect)
+        yield from self._set_status(one_time, " for ever")
+        for number in self._job.otp_locks:
+            yield Step(
+                f"lock {name_registers(self._registers[number].locks_with)} for ever",
+                partial(flash.otp_lock, number, permanent=self._permanent),
+            )
+        yield from self._set_status(locks)
+        if self._job.protect and (lock := self._job.protect.lock):
+            yield Step(f"set the status register's lock to {lock}", partial(protect, lock=lock))
+
+    def _set_status(self, mask: int, remark: str = "") -> Iterator[Step]:
+        if values := {n: v for n, v in self._job.status.items() if self._bits[n.casefold()].mask & mask}:
+            yield Step(
+                f"set {', '.join(f'{name}={value}' for name, value in values.items())}{remark}",
+                partial(self._flash.set_status, values, permanent=self._permanent),
+            )
+
+    def _write_otp(self, number: int, values: Values) -> None:
+        if not self._otp_holds(number, values):
+            image = self._job.contents(values, number)
+            span = image.extent
+            data = image.get(span, self._flash.otp_read(number, span.start, len(span)))
+            self._flash.otp_write(number, data, span.start)
+
+    def _otp_holds(self, number: int, values: Values) -> bool:
+        segments = self._job.contents(values, number).segments
+        return all(self._flash.otp_read(number, at, len(data)) == data for at, data in segments)
+
+    def _lifts(self) -> bool:
+        """Protection that the job itself would leave is lifted without being asked."""
+        protection, mask = self._flash.protection(), self._flash.chip.protection.mask
+        named = sum(value << self._bits[name.casefold()].shift for name, value in self._job.status.items())
+        by_name = bool(named & mask) and not (protection.status.word ^ named) & mask
+        return self._job.unprotect or by_name or protection.protected == (self._span,)
+
+    def _check_fit(self) -> None:
+        size = self._flash.chip.size
+        for image in self._job.images:
+            check_fits(image.data, size)
+        for number in (*self._otp_used, *self._job.otp_locks):
+            if number not in self._registers:
+                known = ", ".join(map(str, self._registers))
+                raise UsageError(f"this chip has no security register {number}", f"It has {known}.")
+        for field, span in self._job.spans.items():
+            room = size if field.otp is None else self._registers[field.otp].size
+            if span.stop > room:
+                raise UsageError(
+                    f"{field.name} takes {format_size(len(span))} at {field.place}, which ends past "
+                    f"the {format_size(room)} of the {'chip' if field.otp is None else 'register'}"
+                )
+
+    def _span_to_protect(self) -> range | None:
+        if (wanted := self._job.protect) is None:
+            return None
+        if wanted.length == 0:
+            return range(0)
+        return select(self._flash.chip.size, offset=wanted.offset, length=wanted.length)[0]
+
+    def _check_settings(self, *, permanent: bool) -> None:
+        job, chip = self._job, self._flash.chip
+        values = dict(job.status)
+        for register in chip.security.registers if chip.security else ():
+            if register.number in job.otp_locks:
+                names = [field.name for field in chip.status.fields if field.mask & register.lock]
+                if not names:
+                    raise ChipError(f"no lock bit is known for security register {register.number}")
+                values |= dict.fromkeys(names, 1)
+        lock = job.protect.lock if job.protect else None
+        self._flash.check_settings(values, self._span, lock=lock, permanent=permanent)
+
+    def _spans_in(self, otp: int | None) -> list[range]:
+        spans = [span for image in self._job.images for span in image.data.spans if otp is None]
+        return spans + [span for field, span in self._job.spans.items() if field.otp == otp]
+
+    def _supersedes(self, entry: JournalEntry) -> bool:
+        if entry.area == STATUS_AREA:
+            return True
+        spans = self._spans_in(None)
+        if entry.area != Array.name:  # A journal lays the security registers end to end.
+            spans = [
+                range(index * register.size + span.start, index * register.size + span.stop)
+                for index, register in enumerate(self._registers.values())
+                for span in self._spans_in(register.number)
+            ]
+        old = entry.old.without(spans)
+        return all(entry.new.get(segment.span) == segment.data for segment in old.segments)

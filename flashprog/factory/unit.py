@@ -1,0 +1,209 @@
+"""One attempt at one board, from opening the bridge to the line in the ledger."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from threading import Event as Flag
+
+from flashprog import connect
+from flashprog.chip.model import Chip
+from flashprog.errors import ChipState, FlashprogError, StoppedError
+from flashprog.events import Event, Notice
+from flashprog.factory.bridges import Programmer, opened, port_of
+from flashprog.factory.job import Job
+from flashprog.factory.ledger import Attempt, Ledger, Result
+from flashprog.factory.steps import Procedure, Step
+from flashprog.files import StrPath
+from flashprog.flash import Flash
+from flashprog.transport import Transport
+from flashprog.units import timestamp
+
+_RESTORING = "put back what a cut-short run removed"
+
+
+@dataclass
+class Unit:
+    """What became of one board."""
+
+    #: The `-p` value.
+    programmer: str | None
+    usb: str | None
+    chip: Chip | None = None
+    unique_id: str | None = None
+    fields: dict[str, int | str] = field(default_factory=dict)
+    #: The ledger knew the chip, which keeps its values.
+    returned: bool = False
+    #: What the job does to this chip, in order.
+    steps: tuple[str, ...] = ()
+    seconds: float = 0.0
+    error: FlashprogError | None = None
+
+    @classmethod
+    def on(cls, programmer: Programmer) -> "Unit":
+        name = programmer.bridge.programmer if isinstance(programmer, Transport) else programmer
+        return cls(name, port_of(programmer))
+
+    @property
+    def ok(self) -> bool:
+        return self.error is None
+
+    @property
+    def label(self) -> str:
+        """Where the board is."""
+        return self.usb or self.programmer or ""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is the same for every board of a station."""
+
+    job: Job
+    ledger: Ledger
+    station: str
+    permanent: bool
+    dry_run: bool
+    chip: str | None
+    speed: int | None
+    voltage: float | None
+    chip_files: tuple[StrPath, ...]
+    journal_dir: StrPath | None
+
+
+class Visit:
+    """`bridge` is given the open bridge, and `seat` the chip's claim to its unique ID, to end when they do."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        programmer: Programmer,
+        bridge: ExitStack,
+        seat: ExitStack,
+        on_event: Callable[[Event, str], None],
+        stop: Flag,
+    ) -> None:
+        self._setup = setup
+        self._programmer = programmer
+        self._bridge = bridge
+        self._seat = seat
+        self._stop = stop
+        self._unit = unit = Unit.on(programmer)
+        self._tell: Callable[[Event], None] = lambda event: on_event(event, unit.label)
+        self._touched = False
+        self._attempt = Attempt(
+            time=timestamp(),
+            station=setup.station,
+            job=setup.job.path.name,
+            images={image.file: image.sha256 for image in setup.job.images},
+            fields={},
+        )
+
+    def run(self) -> Unit:
+        unit, ledger, start = self._unit, self._setup.ledger, time.monotonic()
+        try:
+            self._attempt = ledger.record(self._so_far())
+            with self._open() as flash:
+                self._program(flash)
+        except Exception as error:
+            unit.error = self._explained(error)
+        unit.seconds = round(time.monotonic() - start, 3)
+        ending = replace(self._so_far(), result=Result.PASS, seconds=unit.seconds)
+        if unit.error:
+            ending = replace(ending, result=Result.FAIL, error_kind=unit.error.kind, error=unit.error.message)
+        try:
+            ledger.record(ending)
+        except FlashprogError as error:  # A board that is not on record has not passed.
+            unit.error = unit.error or error
+        return unit
+
+    def _open(self) -> Flash:
+        setup, unit = self._setup, self._unit
+        transport = self._bridge.enter_context(opened(self._programmer))
+        unit.programmer, unit.usb = unit.programmer or transport.bridge.programmer, transport.bridge.usb
+
+        def open_as(name: str | None, on_event: Callable[[Event], None] | None) -> Flash:
+            flash = connect.open(
+                transport,
+                chip=name,
+                speed=setup.speed,
+                voltage=setup.voltage,
+                chip_files=setup.chip_files,
+                journal_dir=setup.journal_dir,
+                on_event=on_event,
+                stop=self._stop,
+            )
+            unit.chip, unit.unique_id = flash.chip, flash.unique_id
+            return flash
+
+        # The first look is silent, as a name may settle what it would warn of.
+        name = setup.chip or setup.job.part_name(open_as(None, None).chip)
+        flash = open_as(name, self._tell)
+        setup.job.part_name(flash.chip)
+        return flash
+
+    def _program(self, flash: Flash) -> None:
+        setup, unit = self._setup, self._unit
+        procedure = Procedure(setup.job, flash, permanent=setup.permanent)
+        if not setup.dry_run:
+            procedure.check_permission()
+        restoring = procedure.needs_restoring()
+        owner = self._owner(flash)
+
+        def reserve(*, keep: bool = False) -> dict[str, str]:
+            values, unit.returned = setup.ledger.reserve(self._so_far(), setup.job.supplies, owner, keep=keep)
+            return values
+
+        if not setup.dry_run:
+            if restoring:
+                flash.restore_journal()
+            procedure.check_protection(reserve)
+        if self._stop.is_set():
+            raise StoppedError("interrupted")
+        values = reserve(keep=True)
+        unit.fields = {field.name: field.typed(values[field.name]) for field in setup.job.fields}
+        steps = procedure.steps(values)
+        unit.steps = (_RESTORING,) * restoring + tuple(step.description for step in steps)
+        if not setup.dry_run:
+            self._carry_out(steps)
+            return
+        procedure.check_permission()
+        if not restoring:
+            procedure.check_protection(lambda: values)
+
+    def _carry_out(self, steps: list[Step]) -> None:
+        for step in steps:
+            step.run()
+            self._touched = True
+
+    def _owner(self, flash: Flash) -> str | None:
+        """What the ledger knows this chip by, if anything."""
+        if not (flash.unique_id and self._setup.job.trust_unique_id and self._setup.job.fields):
+            return None
+        owner = f"{flash.chip.jedec_id}-{flash.unique_id}"
+        if self._seat.enter_context(self._setup.ledger.attached(owner)):
+            return owner
+        self._tell(Notice(f"several chips have the unique ID {flash.unique_id}, so each gets new values"))
+        return None
+
+    def _so_far(self) -> Attempt:
+        unit = self._unit
+        return replace(
+            self._attempt,
+            usb=unit.usb,
+            programmer=unit.programmer,
+            chip=unit.chip.name if unit.chip else None,
+            jedec_id=unit.chip.jedec_id if unit.chip else None,
+            unique_id=unit.unique_id,
+            fields=unit.fields,
+        )
+
+    def _explained(self, cause: Exception) -> FlashprogError:
+        if not isinstance(cause, FlashprogError):  # Even a bug must disturb no other board.
+            error = FlashprogError(f"internal error: {type(cause).__name__}: {cause}", "Please report it.")
+            error.__cause__ = cause
+            return error
+        if self._touched:
+            cause.chip_state = ChipState.PARTLY_WRITTEN
+        elif self._unit.chip and not self._unit.steps:
+            cause.chip_state = cause.chip_state or ChipState.UNTOUCHED
+        return cause
