@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from flashprog.cli import contents, identity, otp, protect, rescue
+from flashprog.cli import contents, factory, identity, otp, protect, rescue
 from flashprog.cli.app import App
 from flashprog.cli.options import Group
 from flashprog.cli.signals import exit_on_termination
@@ -42,7 +42,7 @@ def root(ctx: click.Context) -> None:
         raise _NoCommandError
 
 
-for module in (identity, contents, protect, otp, rescue):
+for module in (identity, contents, protect, otp, factory, rescue):
     for command in module.COMMANDS:
         root.add_command(command)
 

@@ -86,7 +86,7 @@ def run(
         bridges = factory.all_bridges(app.programmer, on_event=app.on_event)
     choices = {"name": station, "chip": app.chip, "voltage": app.voltage, "chip_files": app.chip_files}
     with app.driving() as shared, _listening(app) as on_event:
-        settings = shared | choices | modes | {"on_event": on_event}
+        settings: dict[str, Any] = shared | choices | modes | {"on_event": on_event}
         with factory.Station(job, ledger, **settings) as line:
             if loop:
                 return _loop(app, line, bridges, modes["dry_run"], pacing)
@@ -194,7 +194,7 @@ def _loop(
 def _tell(app: App, unit: "Unit", dry_run: bool, *, with_error: bool, always: bool = False) -> None:
     verdict = "FAIL" if unit.error else "DRY RUN" if dry_run else "PASS"
     values = " ".join(f"{name}={value}" for name, value in unit.fields.items())
-    facts = [unit.label, unit.chip and unit.chip.name, values, "(seen before)" * unit.returned]
+    facts = [unit.label, unit.chip.name if unit.chip else "", values, "(seen before)" * unit.returned]
     lines = ["  ".join(filter(None, [verdict, *facts, "" if dry_run else f"{unit.seconds:.1f} s"]))]
     if dry_run or app.verbose:
         lines += (f"  {number}. {step}" for number, step in enumerate(unit.steps, 1))

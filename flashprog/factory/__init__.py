@@ -11,7 +11,8 @@ from flashprog.factory.job import Job
 from flashprog.factory.job_file import load_job
 from flashprog.factory.ledger import Attempt, Ledger, Result
 from flashprog.factory.ledger_file import LedgerError
-from flashprog.factory.station import Station, StationEvent, Unit, Waiting
+from flashprog.factory.station import Station, StationEvent, Waiting
+from flashprog.factory.unit import Unit
 
 __all__ = [
     "Attempt",

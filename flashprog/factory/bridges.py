@@ -57,7 +57,7 @@ def opened(programmer: Programmer) -> Iterator[Transport]:
 
 
 def sense(programmer: Programmer, speed: int | None, stop: Flag) -> bytes:
-    """The start of the chip's ID, or nothing. The pins are driven only meanwhile, since boards come and go."""
+    """The start of the chip's ID, or nothing. The pins are released again, since boards come and go."""
     with opened(programmer) as transport:
         for index, command in enumerate(ID_COMMANDS.values()):
             (answer,) = raw([Frame(command, 3)], transport, speed=speed, wake=not index, stop=stop)

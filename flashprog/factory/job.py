@@ -66,7 +66,8 @@ class Job:
         fitting = [text for text in self.expect if matches(chip, text)]
         if self.expect and not fitting:
             raise WrongChipError(
-                f"the chip is {chip.name} (ID {chip.jedec_id}), but the job expects {' or '.join(self.expect)}",
+                f"the chip is {chip.name} (ID {chip.jedec_id}), "
+                f"but the job expects {' or '.join(self.expect)}",
                 "Check that this is the right board, and the right job.",
             )
         settles = len(fitting) == 1 and len(chip.candidates) > 1 and as_id(fitting[0]) != chip.jedec_id

@@ -80,7 +80,8 @@ class Ledger:
             for row in rows:
                 cells = dict(zip(names, row, strict=True))
                 cells |= {key: json.loads(cells[key]) for key in ("images", "fields")}
-                yield Attempt(**cells | {"result": Result(cells["result"])})
+                cells["result"] = Result(cells["result"])
+                yield Attempt(**cells)
             last = rows[-1][0]
 
     def record(self, attempt: Attempt) -> Attempt:
@@ -92,7 +93,7 @@ class Ledger:
     def attached(self, owner: str) -> Iterator[bool]:
         """While the chip with these IDs is on a bridge. Says whether they still stand for one chip.
 
-        IDs that two chips show at once are never believed again. A lock file tells, as it dies with its process.
+        IDs that two chips show at once are never believed again. The lock that tells dies in a crash.
         """
         from filelock import FileLock, Timeout  # Slow to import, and an export needs none.
 

@@ -103,7 +103,7 @@ class Station:
     def loop(
         self, programmers: Sequence[Programmer], *, count: int | None = None, settle: float = 0.5
     ) -> Generator[Unit, None, None]:
-        """On each bridge, wait until a chip has answered for `settle` seconds, program it, and wait till it goes.
+        """On each bridge: wait until a chip has sat for `settle` seconds, program it, wait until it goes.
 
         Ends after `count` boards, at `stop`, or after a unit for which the values or the ledger gave out.
         """
@@ -192,7 +192,7 @@ class _Socket:
         return False
 
     def _poll(self) -> bytes | None:
-        """None where it cannot be told. A bridge that never worked is a mistake; one that did may come back."""
+        """None where it cannot be told. A bridge that has worked once is waited for."""
         try:
             answer: bytes | None = self._sense()
         except (LinkError, StoppedError):

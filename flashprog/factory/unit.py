@@ -71,7 +71,7 @@ class Setup:
 
 
 class Visit:
-    """`bridge` is given the open bridge, and `seat` the chip's claim to its unique ID, to end when they do."""
+    """The bridge stays open until `bridge` closes, and the unique ID stays claimed until `seat` does."""
 
     def __init__(
         self,
