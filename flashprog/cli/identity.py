@@ -12,7 +12,7 @@ from flashprog.cli.console import table
 from flashprog.cli.contents import output
 from flashprog.cli.options import FILE, Command
 from flashprog.cli.selection import Selection, found, layout_options
-from flashprog.errors import ChipError
+from flashprog.errors import ChipError, UsageError
 from flashprog.files import output_file
 from flashprog.units import format_capacity, format_size, format_span
 
@@ -142,6 +142,8 @@ def layout(app: App, /, file: str | None, layout_from: str | None, **options: An
       flashprog layout --ifd
       flashprog layout coreboot.rom
     """
+    if file and (layout_from or options["layout"]):
+        raise UsageError("give only one of FILE, --layout and --layout-from")
     selection = Selection(layout_from=file or layout_from, **options)
     if (regions := selection.layout) is None:
         with app.flash() as flash:

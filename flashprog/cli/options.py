@@ -30,6 +30,8 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]  # Generic only in the 
             if param is None or (ctx and ctx.resilient_parsing):
                 self.fail(error.message)
             name = param.opts[-1] if isinstance(param, click.Option) else param.human_readable_name
+            if ctx and ctx.get_parameter_source(str(param.name)) is ParameterSource.ENVIRONMENT:
+                name = str(param.envvar)
             raise UsageError(f"{name}: {error.message}", error.hint) from error
 
 
