@@ -23,7 +23,7 @@ def patched(contents, offset, data):
     return bytes(contents[:offset]) + data + bytes(contents[offset + len(data) :])
 
 
-def connect(chip, **options):
+def connect(chip, /, **options):
     """The API on a `SimulatedChip`, with an adapter in place if it is a 1.8 V part."""
     options.setdefault("voltage", 1.8 if chip.part.name == "GD25LQ256C" else None)
     return flashprog.open(Simulator(chip), **options)

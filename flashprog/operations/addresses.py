@@ -51,6 +51,16 @@ class Addresses:
         self._use_mode(four_bytes=True)
         return 4 if self._chip.mode_switch else 3
 
+    def narrow(self) -> int:
+        """Like `widen`, but for three bytes where possible: parts differ on whether 48h follows the mode."""
+        self.reach(0)
+        if self._width == 3 or self._chip.addressing is Addressing.FOUR_BYTES:
+            return self._width
+        self._reached = None
+        self._use_mode(four_bytes=False)
+        self._set_bank(0)
+        return 3
+
     def restore(self) -> None:
         dies, reached, self._reached = self._chip.dies, self._reached, None
         if reached and dies and dies.select is not None:

@@ -137,7 +137,7 @@ class SecurityMemory(Memory):
         return range(start, start + self.window)
 
     def reach(self, address: int) -> None:
-        self._width = self.session.addresses.widen()
+        self._width = self.session.addresses.narrow()
 
     def read_command(self, address: int) -> bytes:
         return b"\x48" + self._encode(address) + b"\x00"

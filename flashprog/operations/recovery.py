@@ -18,8 +18,12 @@ def pending(session: Session, journal: Journal) -> dict[JournalEntry, Verdict]:
     """The entries that are, or may be, waiting for this chip."""
     entries = journal.abandoned(session.chip.jedec_id, session.unique_id)
     verdicts = {entry: judge_entry(session, entry) for entry in entries}
-    best = Verdict.THIS_CHIP if Verdict.THIS_CHIP in verdicts.values() else Verdict.IN_DOUBT
-    return {entry: verdict for entry, verdict in verdicts.items() if verdict is best}
+    settled = {entry.area for entry, verdict in verdicts.items() if verdict is Verdict.THIS_CHIP}
+    return {
+        entry: verdict
+        for entry, verdict in verdicts.items()
+        if verdict is (Verdict.THIS_CHIP if entry.area in settled else Verdict.IN_DOUBT)
+    }
 
 
 def refusal(entry: JournalEntry, verdict: Verdict) -> JournalError:
@@ -116,6 +120,6 @@ class Recovery:
         else:
             identity = chip.name, chip.jedec_id, chip.size, session.unique_id
             entry = JournalEntry(*identity, area, job.fingerprint, old, new, read_landmarks(job))
-        session.confirm()
+        session.confirm()  # Or the entry might hold what a slipped clip reads as.
         self._journal.save(entry)
         self._entries[area] = entry

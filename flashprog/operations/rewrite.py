@@ -75,6 +75,7 @@ class Rewrite:
             return Image()
         witnesses = Witnesses(memory, plan)
         self._recovery.save_sectors(touching(self._job.edges, plan.erased), self._before, self._target)
+        memory.session.confirm()
         memory.bus.safe_point()
         memory.session.touched = True
         self.erased += total(plan.erased)

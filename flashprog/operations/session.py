@@ -144,6 +144,7 @@ class Session:
             wake(self.bus)
             self._finish_suspended_work()
             self.settled = True
+        self._take_error_flags()
         if moves_data and not self._clock_chosen:
             try:
                 choose_clock(self.bus, self.chip)

@@ -1,0 +1,282 @@
+"""Jobs that are cut short: the journal, and the backup."""
+
+import hashlib
+import json
+import tempfile
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import flashprog
+from flashprog_drivers.sim import SimulatedChip
+from tests.support import KIB, MIB, connect, noise, patched
+
+OLD = noise(2 * MIB, 1)
+DATA, OFFSET = noise(4352, 2), 0x10F80
+NEW = patched(OLD, OFFSET, DATA)
+#: With and without a unique ID.
+KINDS = ["GD25Q16E", "XT25F16B"]
+
+
+def write(chip, **options):
+    return connect(chip).write(DATA, OFFSET, **options)
+
+
+def cut_short(chip, step=5, job=write):
+    """The first three steps of `write` are erases."""
+    chip.cut_at = step
+    with pytest.raises(flashprog.BridgeLostError):
+        job(chip)
+    chip.power_cycle()
+    return chip
+
+
+def pending(folder=None):
+    return flashprog.Journal(folder).ids()
+
+
+def rerun(chip, data, offset, folder=None):
+    """As a user would who knows that it is the same board. A cut erase leaves noise in this simulator."""
+    flash = connect(chip, journal_dir=folder)
+    try:
+        flash.write(data, offset, unprotect=True)
+    except flashprog.JournalError as error:
+        assert flash.unique_id is None and "not certain" in error.message
+        for entry in flash.pending_journals():
+            flash.restore_journal(entry.id)
+        flash.write(data, offset, unprotect=True)
+
+
+@pytest.mark.parametrize("part", KINDS)
+@pytest.mark.parametrize("data", [DATA, b"\xff" * len(DATA)], ids=["write", "erase"])
+def test_a_cut_at_every_step_is_made_good_by_a_rerun(part, data):
+    for step in count(1):
+        chip = SimulatedChip(part, OLD, cut_at=step)
+        with suppress(flashprog.BridgeLostError):
+            connect(chip).write(data, OFFSET)
+            break
+        chip.power_cycle()
+        rerun(chip, data, OFFSET)
+        assert chip.array == patched(OLD, OFFSET, data)
+    assert step > 32
+
+
+@settings(max_examples=60)
+@given(
+    board=st.sampled_from(
+        [
+            ("GD25Q16E", {}),
+            ("GD25Q16E", {"status": 0x4200}),
+            ("GT25Q16B", {}),
+            ("XT25F16B", {}),
+            ("MX25L12835F", {"status": 0x077C}),
+            ("GD25LQ256C", {"status": 0x023C}),
+            ("SST26VF032B", {}),
+        ]
+    ),
+    offset=st.integers(0, 200 * KIB),
+    length=st.integers(1, 80 * KIB),
+    fill=st.sampled_from([None, b"\xff", b"\0"]),
+    cuts=st.lists(st.integers(1, 40) | st.integers(1, 400), max_size=3),
+)
+def test_random_power_cuts_keep_the_first_three_safety_rules(board, offset, length, fill, cuts):
+    part, state = board
+    chip = SimulatedChip(part, OLD, **state)
+    data = fill * length if fill else noise(length, offset)
+    expected, status = patched(chip.array, offset, data), chip.status_stored
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        for chip.cut_at in [*cuts, 0]:
+            with suppress(flashprog.BridgeLostError):
+                rerun(chip, data, offset, folder)
+                break
+            chip.power_cycle()
+    assert chip.array == expected
+    assert (chip.status, chip.status_stored, chip.four_byte, chip.hazards) == (status, status, False, [])
+
+
+def test_a_rerun_does_not_redo_finished_work():
+    def job(chip):
+        connect(chip).write(noise(64 * KIB), 0x777)
+
+    chip = cut_short(SimulatedChip(contents=OLD), 200, job)
+    before = chip.programs
+    job(chip)
+    assert chip.programs - before < 100
+
+
+def test_an_aligned_write_needs_no_journal():
+    Path("taken").write_text("a file, not a folder")
+    chip = SimulatedChip(contents=OLD)
+    connect(chip, journal_dir="taken").write(noise(8 * KIB), 0x1000)
+    assert chip.array == patched(OLD, 0x1000, noise(8 * KIB))
+
+
+def test_without_a_place_for_the_journal_nothing_is_erased():
+    Path("taken").write_text("a file, not a folder")
+    chip = SimulatedChip(contents=OLD)
+    with pytest.raises(flashprog.JournalError, match="cannot be written"):
+        connect(chip, journal_dir="taken").write(DATA, OFFSET)
+    assert chip.array == OLD
+
+
+@pytest.mark.parametrize("part", KINDS)
+def test_a_pending_journal_guards_against_other_commands(part):
+    chip, events = cut_short(SimulatedChip(part, OLD)), []
+    harmed, flash = bytes(chip.array), connect(chip, on_event=events.append)
+    for command in (flash.erase, lambda: flash.write(DATA, OFFSET + 1), lambda: flash.protect(0, 64 * KIB)):
+        with pytest.raises(flashprog.JournalError, match="pending"):
+            command()
+    assert flash.read() == harmed
+    assert any("pending" in getattr(event, "message", "") for event in events)
+
+
+@pytest.mark.parametrize("part", KINDS)
+def test_another_board_is_not_touched_by_the_journal(part):
+    first = cut_short(SimulatedChip(part, OLD))
+    (entry,) = pending()
+    other = SimulatedChip(part, noise(2 * MIB, 7), seed=7)
+    for name in (None, entry):
+        with pytest.raises(flashprog.JournalError):
+            connect(other).restore_journal(name)
+    assert not write(other).resumed
+    assert other.array == patched(noise(2 * MIB, 7), OFFSET, DATA)
+    assert write(first).resumed
+    assert (first.array, pending()) == (NEW, [])
+
+
+def test_a_board_of_the_same_series_without_a_unique_id_is_in_doubt():
+    first = cut_short(SimulatedChip("XT25F16B", OLD))
+    own_calibration = patched(OLD, 0x10000, noise(64, 3))
+    twin = SimulatedChip("XT25F16B", own_calibration)
+    for command in (write, lambda chip: connect(chip).restore_journal()):
+        with pytest.raises(flashprog.JournalError, match="not certain"):
+            command(twin)
+    assert twin.array == own_calibration
+    write(first)
+    write(twin)
+    assert (first.array, twin.array) == (NEW, patched(own_calibration, OFFSET, DATA))
+
+
+def test_an_identical_board_does_not_use_up_the_journal():
+    first = cut_short(SimulatedChip("XT25F16B", OLD))
+    write(SimulatedChip("XT25F16B", OLD))
+    write(first)
+    assert first.array == NEW
+
+
+def test_a_blank_board_is_not_taken_for_one_that_was_cut_short():
+    first = cut_short(SimulatedChip("XT25F16B", b"\xff" * 0x10000 + OLD[:4096]), 1)
+    blank = SimulatedChip("XT25F16B")
+    with pytest.raises(flashprog.JournalError, match="not certain"):
+        write(blank)
+    first.array[:] = blank.array
+    connect(first).restore_journal(*pending())
+    assert first.array[0x10000:0x11000] == OLD[:4096]
+
+
+@pytest.mark.parametrize("part", KINDS)
+def test_restore_gives_back_the_sectors_even_if_it_is_cut_short_too(part):
+    chip = cut_short(SimulatedChip(part, OLD[:0x11000]), 5)
+    cut_short(chip, 3, lambda chip: connect(chip).restore_journal())
+    connect(chip).restore_journal()
+    assert (chip.array[:0x11000], pending()) == (OLD[:0x11000], [])
+
+
+def test_protection_that_a_cut_left_lifted_is_restored():
+    chip = SimulatedChip("MX25L12835F", OLD, status=0x077C)
+    cut_short(chip, job=lambda chip: write(chip, unprotect=True))
+    assert chip.status_stored == 0x0740
+    connect(chip).restore_journal()
+    assert (chip.status_stored, pending()) == (0x077C, [])
+    assert patched(chip.array[: 2 * MIB], OFFSET, DATA) == NEW
+
+
+def test_sectors_in_doubt_stop_a_rerun_even_if_the_protection_is_surely_this_chips():
+    chip = cut_short(
+        SimulatedChip("MX25L12835F", OLD, status=0x077C), 1, lambda chip: write(chip, unprotect=True)
+    )
+    with pytest.raises(flashprog.JournalError, match="not certain"):
+        write(chip, unprotect=True)
+
+
+def test_security_registers_that_erase_together_survive_a_cut():
+    for step in range(1, 9):
+        chip = SimulatedChip("GT25Q16B", seed=step)
+        chip.otp[:] = noise(1024)
+        cut_short(chip, step, lambda chip: connect(chip).otp_write(2, b"key", 5))
+        connect(chip).otp_write(2, b"key", 5)
+        assert chip.otp == patched(noise(1024), 261, b"key")
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[:500],
+        lambda text: text.replace('"version": 1', '"version": 2'),
+        lambda text: text.replace('"offset": 65536', '"offset": 61440'),
+        lambda text: "[]",
+    ],
+)
+def test_a_damaged_journal_is_never_applied(damage):
+    chip = cut_short(SimulatedChip(contents=OLD))
+    (path,) = flashprog.Journal().folder.glob("*.json")
+    path.write_text(damage(path.read_text()))
+    harmed = bytes(chip.array)
+    with pytest.raises(flashprog.JournalError, match="cannot be read"):
+        write(chip)
+    assert chip.array == harmed
+
+
+def test_a_job_that_is_still_running_does_not_hold_up_another_bridge():
+    first, second = (SimulatedChip("XT25F16B", patched(OLD, 0x10000, name)) for name in (b"one", b"two"))
+
+    def on_event(event):
+        if event.phase == "program" and not second.programs:
+            write(second)
+
+    connect(first, on_event=on_event).write(DATA, OFFSET)
+    assert (first.array, second.array) == (patched(NEW, 0x10000, b"one"), patched(NEW, 0x10000, b"two"))
+
+
+def test_a_backup_holds_the_whole_chip_and_its_registers():
+    chip = SimulatedChip(contents=OLD, status=0x0200)
+    chip.otp[1024:1027] = b"key"
+    write(chip, backup="before.bin")
+    facts = json.loads(Path("before.bin.json").read_text())
+    assert Path("before.bin").read_bytes() == OLD
+    assert facts["sha256"] == hashlib.sha256(OLD).hexdigest()
+    assert (facts["version"], facts["chip"]["jedec_id"], facts["status_registers"]) == (1, "c84015", [0, 2])
+    assert bytes.fromhex(facts["security_registers"][1]["hex"]) == chip.otp[1024:]
+
+
+def test_a_backup_never_overwrites_one():
+    chip = SimulatedChip(contents=OLD)
+    write(chip, backup="before.bin")
+    connect(chip).erase(OFFSET, 10)
+    with pytest.raises(flashprog.FileError, match="never overwrites"):
+        write(chip, backup="before.bin")
+    assert Path("before.bin").read_bytes() == OLD
+
+
+@pytest.mark.parametrize("part", KINDS)
+@pytest.mark.parametrize("step", [5, 40])
+def test_a_rerun_keeps_the_backup_of_its_first_run(part, step):
+    def job(chip):
+        write(chip, backup="before.bin")
+
+    chip = cut_short(SimulatedChip(part, OLD), step, job)
+    with pytest.raises(flashprog.FileError, match="never overwrites"):
+        job(SimulatedChip(part, OLD[::-1], seed=7))
+    job(chip)
+    assert (Path("before.bin").read_bytes(), chip.array) == (OLD, NEW)
+
+
+def test_if_the_backup_cannot_be_saved_nothing_changes():
+    chip = SimulatedChip(contents=OLD)
+    with pytest.raises(flashprog.FileError):
+        write(chip, backup="no/such/folder.bin")
+    assert chip.array == OLD
