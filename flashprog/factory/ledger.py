@@ -49,6 +49,8 @@ class Reservation(NamedTuple):
     values: Values
     #: The chip had been given some of them before.
     returned: bool
+    #: As recorded, with its ID.
+    attempt: Attempt
 
 
 class Ledger:
@@ -119,19 +121,20 @@ class Ledger:
     def reserve(
         self, attempt: Attempt, supplies: Sequence[Supply], owner: str | None, *, keep: bool = True
     ) -> Reservation:
-        """The values for this chip, on disk when this returns. Without `keep`, what they would be."""
-        owner = owner or f"attempt {attempt.id}"
+        """Record the attempt and its chip's values, on disk. Without `keep`, only say what they would be."""
         values: Values = {}
         with self._file.transaction() as db:
+            attempt = _store(db, attempt)
+            owner = owner or f"attempt {attempt.id}"
             rows = db.execute("SELECT field, value, number FROM given WHERE owner = ?", (owner,))
             known = {name: (value, int(number)) for name, value, number in rows}
             for supply in supplies:
                 values |= _draw(db, supply, owner, known)
             typed = {f.name: f.typed(values[f.name]) for supply in supplies for f in supply.fields}
-            _store(db, replace(attempt, fields=typed))
+            attempt = _store(db, replace(attempt, fields=typed))
             if not keep:
                 db.rollback()
-        return Reservation(values, bool(known))
+        return Reservation(values, bool(known), attempt)
 
 
 def _store(db: sqlite3.Connection, attempt: Attempt) -> Attempt:

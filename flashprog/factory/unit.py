@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from threading import Event as Flag
 
 from flashprog import connect
@@ -13,7 +14,7 @@ from flashprog.events import Event, Notice
 from flashprog.factory.bridges import Programmer, opened, port_of
 from flashprog.factory.job import Job
 from flashprog.factory.ledger import Attempt, Ledger, Result
-from flashprog.factory.steps import Procedure, Step
+from flashprog.factory.steps import Procedure
 from flashprog.files import StrPath
 from flashprog.flash import Flash
 from flashprog.transport import Transport
@@ -101,7 +102,6 @@ class Visit:
     def run(self) -> Unit:
         unit, ledger, start = self._unit, self._setup.ledger, time.monotonic()
         try:
-            self._attempt = ledger.record(self._so_far())
             with self._open() as flash:
                 self._program(flash)
         except Exception as error:
@@ -147,30 +147,22 @@ class Visit:
         if not setup.dry_run:
             procedure.check_permission()
         restoring = procedure.needs_restoring()
-        owner = self._owner(flash)
-
-        def reserve(*, keep: bool = False) -> dict[str, str]:
-            values, unit.returned = setup.ledger.reserve(self._so_far(), setup.job.supplies, owner, keep=keep)
-            return values
-
+        reserve = partial(setup.ledger.reserve, self._so_far(), setup.job.supplies, self._owner(flash))
         if not setup.dry_run:
             if restoring:
                 flash.restore_journal()
-            procedure.check_protection(reserve)
+            procedure.check_protection(lambda: reserve(keep=False).values)
         if self._stop.is_set():
             raise StoppedError("interrupted")
-        values = reserve(keep=True)
+        values, unit.returned, self._attempt = reserve()
         unit.fields = {field.name: field.typed(values[field.name]) for field in setup.job.fields}
         steps = procedure.steps(values)
         unit.steps = (_RESTORING,) * restoring + tuple(step.description for step in steps)
-        if not setup.dry_run:
-            self._carry_out(steps)
+        if setup.dry_run:  # Its refusals come last, so that the steps are shown all the same.
+            procedure.check_permission()
+            if not restoring:
+                procedure.check_protection(lambda: values)
             return
-        procedure.check_permission()
-        if not restoring:
-            procedure.check_protection(lambda: values)
-
-    def _carry_out(self, steps: list[Step]) -> None:
         for step in steps:
             step.run()
             self._touched = True
