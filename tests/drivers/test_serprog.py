@@ -48,6 +48,21 @@ def test_commands_are_pipelined_within_the_buffer(chip, buffer):
     assert chip.hazards == []
 
 
+@pytest.mark.parametrize(
+    ("firmware", "lacks", "pipelined"),
+    [(b"stm32-vserprog", (), False), (b"pico-serprog", (), True), (b"pico-serprog", (0x04,), False)],
+)
+def test_only_firmware_known_to_take_it_gets_a_command_behind_a_frame(chip, firmware, lacks, pipelined):
+    log, answers = [], {0x03: ACK + firmware.ljust(16, b"\0")}
+    with (
+        serprog_tcp(chip, buffer=0xFFFF, lacks=lacks, answers=answers, log=log) as name,
+        closing(open_transport(name)) as transport,
+    ):
+        list(transport.run([Frame(b"\x04"), *PAGES]))
+    assert any(waiting for code, waiting in log if code == 0x13) == pipelined
+    assert chip.array[:2049] == bytes(2048) + b"\xff"
+
+
 @both_lines
 def test_pins_are_driven_only_while_it_is_open(chip, attach):
     with attach(chip) as name:

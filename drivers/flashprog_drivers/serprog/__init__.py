@@ -23,6 +23,11 @@ _WORK_AHEAD = 0.25
 _REPLIES_AHEAD = 2048
 #: Stands for the clock of a programmer that cannot set or tell it.
 _ASSUMED_CLOCK = 1_000_000
+#: The buffer size of firmware that leaves flow control to USB or TCP.
+_ENDLESS = 0xFFFF
+#: Of such firmware, this is known to read its input as a stream. Others, such as stm32-vserprog, clock
+#: the whole USB packet into the chip, with any command that follows the frame.
+_READS_A_STREAM = "pico-serprog"
 
 
 class Op(IntEnum):
@@ -60,7 +65,8 @@ class Serprog(Transport):
     def __init__(self, line: SerialLine | TcpLine) -> None:
         self._line = line
         self._supported = 0
-        self._buffer_size = 16
+        #: The bytes that may be sent ahead of their answers. With none, each command goes alone.
+        self._buffer_size = 0
         self._clock = _ASSUMED_CLOCK
         self._round_trip = 0.0
         self._unanswered: deque[_Request] = deque()
@@ -103,7 +109,8 @@ class Serprog(Transport):
     @property
     def costs(self) -> Costs:
         link = self._line.usual_byte
-        return Costs(8 / self._clock + link, 8 * link, self._round_trip)
+        per_frame = 8 * link + (0 if self._buffer_size else self._round_trip)
+        return Costs(8 / self._clock + link, per_frame, self._round_trip)
 
     def exchange(self, frame: Frame) -> bytes:
         return b"".join(self.run([frame]))
@@ -132,11 +139,11 @@ class Serprog(Transport):
 
     def _synchronise(self) -> None:
         """Get past a half-sent command, old replies and a boot loader, to where SYNC has its one answer."""
-        deadline = time.monotonic() + SYNC_SECONDS
+        deadline = time.perf_counter() + SYNC_SECONDS
         self._outbox += bytes(8)  # No-ops, which also fill any missing arguments.
         in_a_row, troubled = 0, False
         while in_a_row < 2:
-            if (started := time.monotonic()) > deadline:
+            if (started := time.perf_counter()) > deadline:
                 raise BridgeError(
                     f"no serprog programmer answers on {self._line.name}",
                     "Check its firmware, its baud rate, and that no other program uses it; or replug it.",
@@ -144,12 +151,12 @@ class Serprog(Transport):
             self._outbox.append(Op.SYNC)
             self._flush()
             heard = b""
-            while not heard.endswith(_NAK + _ACK) and time.monotonic() < started + SYNC_SECONDS / 12:
+            while not heard.endswith(_NAK + _ACK) and time.perf_counter() < started + SYNC_SECONDS / 12:
                 heard = heard[-16:] + self._receive(4096)
-            self._round_trip = time.monotonic() - started
+            self._round_trip = time.perf_counter() - started  # monotonic() is too coarse on Windows.
             in_a_row = in_a_row + 1 if heard.lstrip(_ACK) == _NAK + _ACK else 0
             troubled |= not in_a_row  # From then on, an answer may belong to an earlier SYNC.
-            while troubled and time.monotonic() < deadline and self._receive(4096):
+            while troubled and time.perf_counter() < deadline and self._receive(4096):
                 in_a_row = 0
 
     def _set_up(self, chip_select: int) -> None:
@@ -161,13 +168,14 @@ class Serprog(Transport):
             raise BridgeError(f"the programmer on {name} has no SPI bus", "Use firmware that has one.")
         if self._has(Op.SET_BUS):
             self._ask(Op.SET_BUS, bytes([_SPI_BUS]))
-        if self._has(Op.BUFFER_SIZE):
-            self._buffer_size = self._number(Op.BUFFER_SIZE, 2)
         self.max_send = self._limit(Op.LONGEST_WRITE, Transport.max_send, unstated=5 + 256)
         self.max_receive = self._limit(Op.LONGEST_READ, Transport.max_receive, unstated=Transport.max_receive)
         label = self._ask(Op.NAME, receive=16).decode("ascii", "ignore") if self._has(Op.NAME) else ""
         label = "".join(filter(str.isprintable, label)).strip() or "serprog programmer"
         self.bridge = Bridge("serprog", f"{label} on {name}")
+        if self._has(Op.BUFFER_SIZE):
+            size = self._number(Op.BUFFER_SIZE, 2)
+            self._buffer_size = size if size < _ENDLESS or label == _READS_A_STREAM else 0
         if self._has(Op.CLEAR_QUEUE):
             self._ask(Op.CLEAR_QUEUE)
         self._choose_chip_select(chip_select)
