@@ -19,6 +19,8 @@ class Ftdi(EmulatedBridge):
     #: Where the chip is wired: the interface, and the pin of its chip select.
     wired_to = 0
     cs = 3
+    #: Data that has already left the FIFO for the USB endpoint, out of a purge's reach.
+    in_endpoint = b""
 
     def __init__(self, chip, **attributes):
         self.from_host, self.to_host = bytearray(), bytearray()
@@ -59,6 +61,9 @@ class Ftdi(EmulatedBridge):
 
     def offer(self):
         """A packet leaves when it is full, after command 87h, or when the latency timer runs out."""
+        if self.in_endpoint:
+            packet, self.in_endpoint = _MODEM_STATUS + self.in_endpoint, b""
+            return packet
         room = self.packet_size - len(_MODEM_STATUS)
         if len(self.to_host) < room and not self._urgent and self.now < self.alarm():
             return None

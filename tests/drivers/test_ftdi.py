@@ -137,6 +137,12 @@ def test_what_a_killed_program_left_is_dropped():
         assert ping("ft232h") == b"\1\2\3"
 
 
+@pytest.mark.parametrize("stale", [b"\0", b"\xfa\xaa", bytes(510)], ids=len)
+def test_what_a_purge_misses_is_dropped(stale):
+    with ft232h(Recorder(), in_endpoint=stale):
+        assert ping("ft232h") == b"\1\2\3"
+
+
 def test_a_stray_byte_is_an_error_and_the_pins_are_still_released():
     with ft232h(Recorder()) as bridge, closing(open_transport("ft232h")) as transport:
         bridge.to_host += b"\x60"

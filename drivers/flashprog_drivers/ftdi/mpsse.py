@@ -16,6 +16,8 @@ _PLAIN_CLOCK = b"\x8a\x97\x8d\x85"
 #: AAh is no command, so the bridge echoes it, and 87h sends that at once. The echo shows that all before it
 #: has run, and that no byte was lost or added.
 _ASK_ECHO, _ECHO = b"\xaa\x87", b"\xfa\xaa"
+#: ABh is no command either. No burst is answered like this, so it marks the end of what is stale.
+_ASK_GREETING, _GREETING = b"\xab\xaa\xab\x87", b"\xfa\xab\xfa\xaa\xfa\xab"
 _command = struct.Struct("<BH").pack
 
 _FASTEST = 30_000_000
@@ -59,8 +61,27 @@ class Mpsse(PipelinedTransport):
         super()._reset()
         self._read_room.clear()
         enter_mpsse(self._link)
-        # Nothing reaches the pins unless the bridge answers as an MPSSE does.
-        self._perform(Burst([_PLAIN_CLOCK + _ASK_ECHO], len(_ECHO)))
+        self._greet()
+
+    def _greet(self) -> None:
+        """Nothing reaches the pins unless the bridge answers as an MPSSE does.
+
+        What comes before the answer is dropped: a purge may miss a packet that is already on its way.
+        """
+        link, heard = self._link, bytearray()
+        link.write(_PLAIN_CLOCK + _ASK_GREETING)
+
+        def greeted() -> bool:
+            while link.arrived:
+                heard.extend(self._unwrap(link.arrived.popleft()))
+            if heard.endswith(_GREETING):
+                return not link.writes
+            if not link.reads:
+                self._read(packets=1)
+            return False
+
+        link.wait(greeted)
+        link.writes_done = 0
 
     def _drive(self) -> None:
         cs, reset, high, low = self._wiring
@@ -128,9 +149,12 @@ class Mpsse(PipelinedTransport):
         uncovered = self._expected - len(self._received) - sum(self._read_room)
         while uncovered > 0 and len(self._read_room) < _MOST_READS:
             packets = min(-(-uncovered // payload), _LARGEST_READ // link.packet_size)
-            link.read(packets * link.packet_size)
-            self._read_room.append(packets * payload)
+            self._read(packets)
             uncovered -= packets * payload
+
+    def _read(self, packets: int) -> None:
+        self._link.read(packets * self._link.packet_size)
+        self._read_room.append(packets * (self._link.packet_size - _STATUS_BYTES))
 
     def _unwrap(self, data: bytes) -> bytes:
         self._read_room.popleft()
