@@ -18,6 +18,8 @@ _ONE_DATA_LANE = b"\xaa\x61\x00"
 # Instructions of the pin stream. D0 is chip select, D3 the clock and D5 MOSI.
 _SELECT, _DESELECT, _OUTPUTS, _INPUTS, _END = b"\xb6", b"\xb7", b"\x7f", b"\x40", b"\x20"
 _WAIT, _LONGEST_WAIT_US = 0xC0, 63
+#: What setting the pins takes. Unlike the length of a wait, this has been measured on hardware by others.
+_PIN_SECONDS = 0.75e-6
 
 #: The bridge shifts the least significant bit first.
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -114,7 +116,10 @@ class Ch341a(PipelinedTransport):
 def _between_frames(pause: float, then: bytes) -> tuple[bytes, ...]:
     """The fewest full packets that deselect the chip, wait, and run the instruction `then`."""
     long_waits, rest = divmod(math.ceil(pause * 1e6), _LONGEST_WAIT_US)
-    waits = bytes([_WAIT | _LONGEST_WAIT_US] * long_waits + [_WAIT | rest] * bool(rest))
+    if long_waits:
+        waits = bytes([_WAIT | _LONGEST_WAIT_US] * long_waits + [_WAIT | rest] * bool(rest))
+    else:  # A pause this short may have no poll behind it, so it must last.
+        waits = _DESELECT * math.ceil(pause / _PIN_SECONDS)
     stream = _DESELECT * 2 + waits + then  # Twice, to give a slow edge 1.5 us.
     room = _PACKET - len(_PIN_STREAM + _END)
     return tuple(

@@ -1,7 +1,7 @@
 """WCH CH347T and CH347F.
 
-No command is sent until the one before has been answered: no public driver shows that the firmware can
-take more. The bridge has no command that waits, and none that turns its pins into inputs.
+Each command has a transfer of its own, and none is sent while an answer is due: no public driver shows that
+the firmware can take more. It has no command that waits, and none that turns its pins into inputs.
 """
 
 import struct

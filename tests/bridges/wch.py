@@ -36,6 +36,8 @@ class Ch341a(Wch):
     endpoints: ClassVar = {0: (0x02, 0x82)}
     packet_size = 32
     levels = outputs = 0
+    #: How long a wait instruction lasts, against the vendor's word. Nobody has published a measurement.
+    wait_scale = 1
 
     CS, SCK, MOSI = 1, 8, 32
     #: With its reply on the bus, a full packet takes 233 us: the 130 KiB/s that is reported for flashrom.
@@ -75,7 +77,7 @@ class Ch341a(Wch):
                 self.levels = value
             self.pins_driven = bool(self.outputs)
             self.select(bool(self.outputs & ~self.levels & self.CS))
-            yield max(value, 1) * 1e-6 if kind == 3 else self.PIN_SECONDS
+            yield max(value * self.wait_scale, 1) * 1e-6 if kind == 3 else self.PIN_SECONDS
 
 
 class Ch347t(Wch):

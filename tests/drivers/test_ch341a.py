@@ -2,9 +2,11 @@ from contextlib import closing
 
 import pytest
 
+import flashprog
 from flashprog.errors import BridgeAbsentError, BridgeError
 from flashprog.transport import Frame, Pause, open_transport
 from flashprog_drivers.ch341a import Ch341a
+from flashprog_drivers.sim import SimulatedChip
 from tests.bridges import ch341a
 from tests.bridges.recorder import Recorder
 
@@ -45,6 +47,17 @@ def test_a_pause_shares_one_packet_with_deselect_and_select(seconds):
     with ch341a(chip), closing(open_transport("ch341a")) as transport:
         list(transport.run([PING, Pause(seconds), PING]))
     assert seconds <= chip.cycles[1].start - chip.cycles[0].end <= seconds + 3e-6
+
+
+@pytest.mark.parametrize("part", ["GD25Q16E", "SST25VF016B"])
+@pytest.mark.parametrize("wait_scale", [0, 0.3, 5])
+def test_writing_does_not_depend_on_the_length_of_the_waits(part, wait_scale):
+    old, new = b"\x55" * 8192, bytes(range(256)) * 4
+    chip = SimulatedChip(part, old)
+    with ch341a(chip, wait_scale=wait_scale) as bridge, flashprog.open("ch341a") as flash:
+        flash.write(new)
+    assert chip.array[:8192] == new + old[1024:]
+    assert not bridge.hazards
 
 
 @pytest.mark.parametrize(("product", "mode"), [(0x5523, "serial mode"), (0x5584, "printer mode")])
