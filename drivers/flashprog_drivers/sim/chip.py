@@ -11,21 +11,8 @@ from flashprog_drivers.sim.model import BY_MODE, Command, Part
 from flashprog_drivers.sim.parts import DEFAULT_PART, find_part
 from flashprog_drivers.sim.quirks import in_aai_mode
 from flashprog_drivers.sim.security import in_otp_mode
+from flashprog_drivers.sim.settings import SETTINGS, SWITCHES
 from flashprog_drivers.sim.sfdp import build_sfdp
-
-SWITCHES = ("four_byte", "asleep", "qpi", "continuous", "suspended", "blocks_locked", "wp_low")
-NUMBERS = ("status", "status_stored", "bank", "suspended_at", "busy_ms")
-FAULTS = (
-    "no_chip",
-    "flip_one_in",
-    "clean_hz",
-    "clip_off_after",
-    "cut_at",
-    "stuck_at",
-    "slow_percent",
-    "real_size",
-)
-SETTINGS = SWITCHES + NUMBERS + FAULTS
 
 #: Above `clean_hz`, one byte in this many has a wrong bit.
 _RINGING = 3000

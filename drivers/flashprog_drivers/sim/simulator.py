@@ -8,10 +8,10 @@ from flashprog.errors import BridgeLostError, FileError, UsageError
 from flashprog.files import home_folder
 from flashprog.transport import Bridge, Costs, Frame, Options, Pause, Step, Transport
 from flashprog.units import KIB, format_size, parse_frequency, parse_number
-from flashprog_drivers.sim.chip import SETTINGS, SWITCHES, SimulatedChip, customise
-from flashprog_drivers.sim.parts import DEFAULT_PART, find_part
+from flashprog_drivers.sim.settings import SETTINGS, SWITCHES
 
 if TYPE_CHECKING:
+    from flashprog_drivers.sim.chip import SimulatedChip
     from flashprog_drivers.sim.store import Store
 
 #: The clocks and costs are those of a high-speed USB bridge.
@@ -27,7 +27,7 @@ _LIMITS = dict.fromkeys((*SWITCHES, "power_cycle"), 1) | {"no_chip": 2, "bank": 
 class Simulator(Transport):
     options = ("chip", "file", "jedec_id", "size", "sfdp", "unique_id", "seed", "power_cycle", *SETTINGS)
 
-    def __init__(self, chip: SimulatedChip, store: "Store | None" = None) -> None:
+    def __init__(self, chip: "SimulatedChip", store: "Store | None" = None) -> None:
         self.chip = chip
         self.bridge = Bridge("sim", f"simulated {chip.part.name}" + (f" in {store.path}" if store else ""))
         self._store = store
@@ -36,7 +36,8 @@ class Simulator(Transport):
 
     @classmethod
     def open(cls, options: Options) -> Self:
-        from flashprog_drivers.sim.store import Store  # Its lock is slow to import, and `list` needs none.
+        from flashprog_drivers.sim.parts import DEFAULT_PART, find_part
+        from flashprog_drivers.sim.store import Store
 
         named = find_part(options["chip"]).name if "chip" in options else None
         settings = {name: _number(options, name) for name in SETTINGS if name in options}
@@ -102,7 +103,10 @@ def _path(options: Options, part: str) -> Path:
     return home_folder() / "sim" / f"{part}{resized}.bin"
 
 
-def _load(store: "Store", named: str | None, options: Options) -> SimulatedChip:
+def _load(store: "Store", named: str | None, options: Options) -> "SimulatedChip":
+    from flashprog_drivers.sim.chip import SimulatedChip, customise
+    from flashprog_drivers.sim.parts import DEFAULT_PART, find_part
+
     state: dict[str, Any] = store.read_state()
     part = find_part(state.get("chip") or named or DEFAULT_PART)
     if named and named != part.name:

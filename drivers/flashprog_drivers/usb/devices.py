@@ -6,6 +6,8 @@ from collections.abc import Container
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import usb1
@@ -97,11 +99,12 @@ def explain(error: Exception, bridge: str) -> BridgeError:
 @cache
 def load_libusb() -> None:
     """Prefer the libusb that pip installed to the system's, which may be old."""
-    with suppress(ImportError, OSError):
-        import libusb_package
-
-        if path := libusb_package.get_library_path():
-            loader = getattr(ctypes, "WinDLL", ctypes.CDLL)
+    # The package itself is slow to import.
+    if (package := find_spec("libusb_package")) and package.origin:
+        suffix = {"win32": "dll", "darwin": "dylib"}.get(sys.platform, "so")
+        path = Path(package.origin).with_name(f"libusb-1.0.{suffix}")
+        loader = getattr(ctypes, "WinDLL", ctypes.CDLL)
+        with suppress(OSError):
             usb1.loadLibrary(loader(str(path), use_errno=True, use_last_error=True))
     try:
         usb1.loadLibrary()
