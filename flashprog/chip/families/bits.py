@@ -71,6 +71,8 @@ _MEANINGS = {
         **{f"S{n}": "may lock a security register for ever" for n in range(10, 14)},
         "TB:once": "protects from the bottom, not the top, for ever",
         "TBPROT": "protects from the bottom, not the top, for ever",
+        "TBS": "protects from the bottom, not the top, for ever",
+        **{f"IRL{n}": f"locks information row {n} for ever" for n in range(4)},
         "TBPARM": "puts the 4 KiB sectors at the top for ever",
         "BPNV:once": "makes the BP bits volatile for ever",
     },

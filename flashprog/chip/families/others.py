@@ -3,8 +3,8 @@
 from flashprog.chip.families.bits import PAIR, SHORT, layout
 from flashprog.chip.families.rules import MHZ, RESET, Family, Scheme, milliseconds
 from flashprog.chip.model import BankRegister, Dies, ErrorFlags, ModeSwitch
-from flashprog.chip.registers import BlockLocks, LockStyle
-from flashprog.units import MIB
+from flashprog.chip.registers import BlockLocks, LockStyle, StatusWrite
+from flashprog.units import KIB, MIB
 
 _THREE_BITS = Scheme(0x1C, mapped=False)
 _FOUR_BITS = Scheme(0x3C, mapped=False)
@@ -15,6 +15,13 @@ _QUAD = "WIP WEL BP0 BP1 BP2 BP3 QE SRWD"
 
 # C1h leaves the secured OTP area, which would otherwise stand in for the array.
 _MX25 = Family(layout({0x05: _QUAD}, SHORT), _FOUR_BITS, resume=(0x30,), leave_modes=(0xC1,), power_down=0xB9)
+_MX25_BP3 = _MX25._replace(status=layout({0x05: "WIP WEL BP0 BP1 BP2 BP3 - SRWD"}, SHORT))
+# Their failure flags stay set until 30h, and are not used.
+_MX25_45E = _MX25._replace(
+    status=layout({0x05: _QUAD, 0x2B: "SOTP LDSO - - - P_FAIL E_FAIL WPSEL"}, SHORT),
+    scheme=Scheme(0x3C, unit=128 * KIB),
+    block_locks=BlockLocks(LockStyle.BLIND, enabled_by=1 << 15),
+)
 
 
 def _macronix(configuration: str) -> Family:
@@ -85,22 +92,45 @@ _SST25 = Family(
 )
 _LOCKED_AT_POWER_UP = _FOUR_BITS._replace(at_power_up=True)
 
+_IS25 = Family(
+    status=layout({0x05: _QUAD}, SHORT),
+    scheme=_FOUR_BITS,
+    max_clock=33 * MHZ,
+    four_byte_opcodes=True,
+    mode_switch=ModeSwitch(leave=0x29, flag=(0x16, 0x80)),
+    bank=BankRegister(read=0x16, write=0x17),
+    resume=(0x7A,),
+    reset=RESET,
+    power_down=0xB9,
+)
+
+# 04h leaves OTP mode, in which a status write would burn one-time bits.
+_EN25 = Family(
+    layout({0x05: "WIP WEL BP0 BP1 BP2 BP3 - SRP"}, SHORT),
+    _FOUR_BITS,
+    33 * MHZ,
+    leave_modes=(0x04,),
+    power_down=0xB9,
+)
+_EON_BLOCKS = Scheme(0x1C, bottom=0x20, unit=64 * KIB)
+
 FAMILIES = {
     "unknown": Family(),
     "plain": _PLAIN,
     "bp3-qe": Family(layout({0x05: _QUAD}, SHORT), _FOUR_BITS),
     "mx25": _MX25,
-    "mx25-06": _MX25._replace(
-        status=layout({0x05: "WIP WEL BP0 BP1 BP2 BP3 - SRWD"}, SHORT),
-        scheme=Scheme(0x3C, mirrored=True),
-        max_clock=33 * MHZ,
-    ),
+    "mx25-05": _MX25._replace(status=_PLAIN.status, scheme=Scheme(0x1C), max_clock=20 * MHZ),
+    "mx25-6405": _MX25_BP3._replace(scheme=Scheme(0x3C), max_clock=20 * MHZ),
+    "mx25-12805": _MX25_BP3._replace(scheme=Scheme(0x3C), max_clock=33 * MHZ),
+    "mx25-06": _MX25_BP3._replace(scheme=Scheme(0x3C, mirrored=True), max_clock=33 * MHZ),
+    "mx25-45e": _MX25_45E,
     "mx25-slow": _MX25._replace(max_clock=20 * MHZ),
     "mx25-33mhz": _MX25._replace(max_clock=33 * MHZ),
     "mx25-f": _macronix("ODS0 ODS1 ODS2 TB:once - - DC0 DC1"),
     "mx25-g": _macronix("ODS0 ODS1 - TB:once PBE - DC0 DC1"),
     "mx25-33f": _macronix("ODS0 - - TB:once - - DC -")._replace(block_locks=None),
-    "mx25-256e": _MX25._replace(mode_switch=ModeSwitch()),
+    "mx25-50f": _macronix("- - - TB:once - - - -")._replace(block_locks=None),
+    "mx25-256e": _MX25_45E._replace(mode_switch=ModeSwitch()),
     "mx25-256f": _large_macronix("ODS0 ODS1 ODS2 TB:once - 4BYTE DC0 DC1"),
     "mx25-256g": _large_macronix("ODS0 ODS1 ODS2 TB:once PBE 4BYTE DC0 DC1"),
     "m25p": _PLAIN._replace(scheme=Scheme(0x1C)),
@@ -127,17 +157,13 @@ FAMILIES = {
         dies=Dies(128 * MIB),
         programs_once=True,
     ),
-    "is25": Family(
-        status=layout({0x05: _QUAD}, SHORT),
-        # Top or bottom is chosen in the function register, which 48h reads here and nowhere else.
-        scheme=_FOUR_BITS,
-        max_clock=33 * MHZ,
-        four_byte_opcodes=True,
-        mode_switch=ModeSwitch(leave=0x29, flag=(0x16, 0x80)),
-        bank=BankRegister(read=0x16, write=0x17),
-        resume=(0x7A,),
-        reset=RESET,
-        power_down=0xB9,
+    "is25": _IS25,
+    # The function register, which 48h reads and 42h writes on no other maker's parts.
+    "is25-tbs": _IS25._replace(
+        status=layout(
+            {0x05: _QUAD, 0x48: "- TBS - - IRL0 IRL1 IRL2 IRL3"}, SHORT, StatusWrite(0x42, range(1, 2))
+        ),
+        scheme=Scheme(0x3C, bottom=0x200),
     ),
     "sst25": _SST25,
     "sst25wf": _SST25._replace(times=milliseconds((0.05, 0.06), (62, 75), (62, 75), (62, 75), (125, 150))),
@@ -180,12 +206,7 @@ FAMILIES = {
         scheme=_THREE_BITS._replace(at_power_up=True),
         error_flags=ErrorFlags(0x05, 0x60, clear=0x30),
     ),
-    # 04h leaves OTP mode, in which a status write would burn one-time bits.
-    "en25": Family(
-        layout({0x05: "WIP WEL BP0 BP1 BP2 BP3 - SRP"}, SHORT),
-        _FOUR_BITS,
-        33 * MHZ,
-        leave_modes=(0x04,),
-        power_down=0xB9,
-    ),
+    "en25": _EN25,
+    "en25q": _EN25._replace(scheme=_EON_BLOCKS._replace(inverted=True)),
+    "en25qh": _EN25._replace(scheme=_EON_BLOCKS),
 }

@@ -25,6 +25,10 @@ class Scheme(NamedTuple):
     bottom: int = 0
     sectors: int = 0
     complement: int = 0
+    #: What level 1 protects, where that is not the usual amount for the chip's size.
+    unit: int = 0
+    #: The levels between none and all count what is left unprotected.
+    inverted: bool = False
     #: The upper half of the levels protects all but what the lower half does, counting down.
     mirrored: bool = False
     #: False where only the bits are known, and not their ranges.
@@ -52,13 +56,15 @@ class Scheme(NamedTuple):
         if status & self.sectors and level and not is_whole:
             length = min(2 * KIB << level, 32 * KIB)
         from_bottom = bool(status & self.bottom)
-        if status & self.complement:
+        if status & self.complement or (self.inverted and 0 < length < size):
             length, from_bottom = size - length, not from_bottom
         return range(length) if from_bottom or not length else range(size - length, size)
 
     def _length(self, level: int, size: int) -> int:
         has_seven_steps = self.mirrored or self.levels.bit_count() == 3
-        unit = max(64 * KIB, size // 64) if has_seven_steps else 64 * KIB
+        if has_seven_steps and level == 7:
+            return size
+        unit = self.unit or (max(64 * KIB, size // 64) if has_seven_steps else 64 * KIB)
         return min(unit << level - 1, size) if level else 0
 
 
