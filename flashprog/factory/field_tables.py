@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 from flashprog.errors import UsageError
 from flashprog.factory.fields import INTEGERS, TYPES, Counter, Field, Supply
@@ -15,6 +16,7 @@ from flashprog.units import KIB, format_size
 FIELD_KEYS = ("name", "offset", "otp", "type", "length", "format", "start", "end", "step", "csv", "column")
 
 _MOST_FIELDS = 100
+_LONGEST_NAME = 64
 _LONGEST = 64 * KIB
 #: The longest `range` that has a length on every platform.
 _MOST_VALUES = (1 << 31) - 1
@@ -63,9 +65,9 @@ def file_in(table: Table, key: str, folder: Path) -> Path:
 
 
 def _field(table: Table) -> Field:
-    name = table.get("name", str)
-    if not re.fullmatch(r"\w[\w .-]{0,63}", name):
-        raise table.error(f"{name!r} cannot name a field", "Use up to 64 letters, digits, _, - and dots.")
+    name = normalize("NFC", table.get("name", str).strip())
+    if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
+        raise table.error(f"{name!r} cannot name a field", f"Use 1 to {_LONGEST_NAME} plain characters.")
     field = Field(
         name,
         choice(table, "type", TYPES),

@@ -173,9 +173,11 @@ class Listing(Supply):
 
 
 def _whole_number(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,40}|0[xX][0-9a-fA-F]{1,32}", text):
+    # Three zeros after a point may be thousands.
+    match = re.fullmatch(r"([0-9]{1,40})(?:[.,]00?)?|0[xX]([0-9a-fA-F]{1,32})", text)
+    if not match:
         raise UsageError(f"{text!r} is not a whole number", "Write it as 1000 or 0x3E8.")
-    return int(text, 10 if text.isdecimal() else 16)
+    return int(match[1]) if match[1] else int(match[2], 16)
 
 
 def _hex_bytes(text: str) -> bytes:

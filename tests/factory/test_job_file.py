@@ -166,3 +166,10 @@ def test_a_bad_list_is_refused_with_its_row(text, words):
 def test_a_mangled_number_with_a_decimal_comma_is_not_two_cells():
     with pytest.raises(FileError, match=r"row 2: .* 1,23E\+11"):
         rows(b"serial\n1,23E+11\n", field(csv="units.csv"))
+
+
+def test_numbers_in_a_list():
+    numbered = field(type="u32le", csv="units.csv")
+    assert rows(b"serial\n0017\n18.0\n0x13\n", numbered) == [("17",), ("18",), ("19",)]
+    with pytest.raises(FileError, match=r"row 2: .* not a whole number"):
+        rows(b"serial\n1.000\n", numbered)

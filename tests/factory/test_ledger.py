@@ -132,9 +132,9 @@ def traced(*arguments, **options):
 sqlite3.connect = traced
 SimulatedChip.deselect = lambda chip, now: (deselect(chip, now), tick(10 * (chip.previous_opcode == 2)))
 with Station(load_job("job.toml")) as station:
-    for file in sys.argv[2:]:
-        assert (unit := station.program(f"sim:file={file},size=64K,jedec_id=c84010")).ok, unit.error
-        print(file, flush=True)
+    for programmer in sys.argv[2:]:
+        assert (unit := station.program(programmer)).ok, unit.error
+        print(programmer, flush=True)
 """
 
 
@@ -142,7 +142,11 @@ def test_two_processes_that_keep_dying_never_repeat_a_serial():
     write_job(serial(offset=0))
 
     def line(seed):
-        chance, left = random.Random(seed), [f"board-{seed}-{number}.bin" for number in range(50)]
+        kinds = ["chip=GD25Q16E", "size=64K,jedec_id=c84010"]  # With a unique ID, and without.
+        chance, left = (
+            random.Random(seed),
+            [f"sim:file=board-{seed}-{n}.bin,{kinds[n % 2]}" for n in range(50)],
+        )
         while left:
             command = [sys.executable, "-c", _WORKER, str(chance.randrange(500)), *left]
             done = subprocess.run(command, capture_output=True, text=True, timeout=60)
@@ -151,8 +155,11 @@ def test_two_processes_that_keep_dying_never_repeat_a_serial():
 
     with ThreadPoolExecutor() as pool:
         list(pool.map(line, (1, 2)))
-    on_chips = sorted(path.read_bytes()[:8].decode() for path in Path().glob("board-*.bin"))
-    assert on_chips == [f"SN{number:06d}" for number in range(1000, 1100)]
+    on_chips = {path.read_bytes()[:8].decode() for path in Path().glob("board-*.bin")}
+    assert len(on_chips) == 100
+    given = {(a.fields["serial"], a.unique_id or a.id) for a in attempts()}
+    assert len(given) == len({serial for serial, _ in given}) == len({chip for _, chip in given})
+    assert on_chips <= {serial for serial, _ in given}
     assert any(attempt.result == "unfinished" and attempt.fields for attempt in attempts())
 
 
