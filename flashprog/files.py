@@ -3,15 +3,17 @@
 import codecs
 import os
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, TypeVar, cast
 
 from flashprog.errors import FileError
 from flashprog.units import MIB, format_size
 
 StrPath = str | os.PathLike[str]
+T = TypeVar("T")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -63,17 +65,17 @@ def decode_text(data: bytes, path: StrPath) -> str:
 def whole_file(path: StrPath) -> Iterator[BinaryIO]:
     """A file to fill, which takes the place of `path`, synced to disk, only if the block succeeds."""
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.partial")
+    partial = target.parent / f".{target.name[:50]}.{os.urandom(4).hex()}.partial"
     try:
         if target.exists() and not target.is_file():
             raise FileError(f"cannot write {path}: it is not a plain file")
         with partial.open("x+b") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         with suppress(OSError):  # There may be no earlier file, or no modes on this file system.
             partial.chmod(target.stat().st_mode)
-        partial.replace(target)
+        patiently(lambda: partial.replace(target))
         _sync_folder(target.parent)
     except OSError as error:
         raise FileError(f"cannot write {path}: {error.strerror}") from error
@@ -116,13 +118,31 @@ def _is_special(path: Path) -> bool:
         return False
 
 
+def patiently(action: Callable[[], T]) -> T:
+    """Windows renames and deletes no file that is open elsewhere, as in a virus scanner. That soon passes."""
+    for _ in range(20 if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            return action()
+        time.sleep(0.05)
+    return action()
+
+
+def _sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # There, fsync stops at the drive's cache.
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
 def _sync_folder(folder: Path) -> None:
     """Make a rename outlast a power cut. Windows, and some file systems, have no way to."""
     if sys.platform != "win32":
         with suppress(OSError):
             descriptor = os.open(folder, os.O_RDONLY)
             try:
-                os.fsync(descriptor)
+                _sync(descriptor)
             finally:
                 os.close(descriptor)
 

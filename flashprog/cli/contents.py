@@ -201,7 +201,7 @@ def account_write(
     kept = f"; the other {format_size(result.kept)} of the chip kept" if result.kept else ""
     if result.dry_run:
         _draw_plan(app, flash, result, image)
-        app.show(f"Dry run, nothing changed. It would take about {result.seconds:.1f} s: {work}{kept}.")
+        app.show(f"Dry run, nothing changed. It would take about {result.seconds:.1f} s.\n{work}{kept}.")
         if result.refusal:
             raise result.refusal
         return

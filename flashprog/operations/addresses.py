@@ -1,7 +1,9 @@
 """Reaching every address of a big chip, and leaving its address mode as it was found."""
 
+from typing import NamedTuple
+
 from flashprog.chip.model import Addressing, Chip
-from flashprog.errors import ChipError
+from flashprog.errors import ChipError, ContactLostError
 from flashprog.operations.bus import Bus
 from flashprog.operations.opcodes import WRITE_DISABLE, WRITE_ENABLE, alone
 from flashprog.transport import Frame
@@ -10,61 +12,86 @@ from flashprog.units import MIB
 _BANK = 16 * MIB
 
 
+class _Setting(NamedTuple):
+    """What the chip must remember for an address to be understood. None where it does not matter."""
+
+    die: int = 0
+    four_bytes: bool | None = None
+    bank: int | None = None
+
+
 class Addresses:
+    """A dip in the supply makes a chip forget its setting, so that is changed as little as can be."""
+
     def __init__(self, bus: Bus, chip: Chip) -> None:
         self._bus = bus
         self._chip = chip
+        is_banked = chip.addressing in (Addressing.BANK, Addressing.MODE)
         #: `reach` must be called again before a multiple of this is crossed.
-        self.window = (
-            _BANK if chip.addressing is Addressing.BANK else chip.dies.size if chip.dies else chip.size
-        )
-        self._width = 3 if chip.addressing in (Addressing.THREE_BYTES, Addressing.BANK) else 4
-        self._wraps_at = chip.dies.size if chip.dies and chip.dies.separate else 1 << 8 * self._width
-        self._reached: int | None = None
+        self.window = _BANK if is_banked else chip.dies.size if chip.dies else chip.size
+        self._wraps_at = chip.dies.size if chip.dies and chip.dies.separate else chip.size
+        self._setting = _Setting()
         self._found_mode: bool | None = None
         self._found_bank: int | None = None
 
+    @property
+    def width(self) -> int:
+        return 3 if self._setting.four_bytes is False else 4
+
     def encode(self, address: int) -> bytes:
-        return (address % self._wraps_at).to_bytes(self._width)
+        return (address % self._wraps_at % (1 << 8 * self.width)).to_bytes(self.width)
 
     def reach(self, address: int) -> None:
         """Get the idle chip ready for array commands at this address."""
-        chip, window = self._chip, address // self.window
-        if window == self._reached:
-            return
-        self._remember_bank()
-        if chip.dies and chip.dies.select is not None:
-            self._bus.run([Frame(bytes([chip.dies.select, address // chip.dies.size]))])
-        if chip.addressing is Addressing.MODE:
-            self._use_mode(four_bytes=True)
-        elif self._width == 3:
-            self._use_mode(four_bytes=False)
-            self._set_bank(address // _BANK)
-        self._reached = window
+        chip = self._chip
+        die, bank = address // chip.dies.size if chip.dies else 0, address % self._wraps_at // _BANK
+        self._remember()
+        if chip.addressing in (Addressing.OPCODES, Addressing.FOUR_BYTES):
+            self._apply(_Setting(die))
+        elif chip.addressing is Addressing.MODE and (bank or self._found_mode):
+            self._apply(_Setting(die, four_bytes=True))
+        else:
+            self._apply(_Setting(die, four_bytes=False, bank=bank))
 
-    def widen(self) -> int:
-        """Get ready for commands that have no 4-byte opcode, and return their address width."""
-        if self._width == 3 or self._chip.addressing is Addressing.FOUR_BYTES:
-            self.reach(0)
-            return self._width
-        self._remember_bank()
-        self._use_mode(four_bytes=True)
-        return 4 if self._chip.mode_switch else 3
+    def reach_side(self, *, wide: bool) -> None:
+        """Get ready for commands that have no 4-byte opcode: those of locks and security registers."""
+        chip = self._chip
+        self._remember()
+        if chip.addressing is Addressing.FOUR_BYTES or (wide and chip.mode_switch and chip.size > _BANK):
+            self._apply(_Setting(four_bytes=True))
+        else:
+            self._apply(_Setting(four_bytes=False, bank=0))
 
-    def narrow(self) -> int:
-        """Like `widen`, but for three bytes where possible: parts differ on whether 48h follows the mode."""
-        self.reach(0)
-        if self._width == 3 or self._chip.addressing is Addressing.FOUR_BYTES:
-            return self._width
-        self._reached = None
-        self._use_mode(four_bytes=False)
-        self._set_bank(0)
-        return 3
+    def reminder(self) -> list[Frame]:
+        """Frames that renew the setting. Without them, a page sent after a dip would land elsewhere."""
+        chip, (die, four_bytes, bank) = self._chip, self._setting
+        frames = self._select(die) if die else []
+        if chip.mode_switch and four_bytes and not self._found_mode:
+            frames += [WRITE_ENABLE] * chip.mode_switch.needs_write_enable + alone(chip.mode_switch.enter)
+        if chip.bank and bank:
+            frames += WRITE_ENABLE, Frame(bytes([chip.bank.write, bank]))
+        return frames
+
+    def check(self) -> None:
+        chip, (_, four_bytes, bank) = self._chip, self._setting
+        lost_mode = (
+            chip.mode_switch and four_bytes is not None and self.in_four_byte_mode() == (not four_bytes)
+        )
+        if lost_mode or (chip.bank and bank and self._bus.register(chip.bank.read) != bank):
+            self._setting = _Setting()
+            raise ContactLostError(
+                "the chip reset itself during the job", "Check its supply, and run it again."
+            )
+
+    @property
+    def are_changed(self) -> bool:
+        die, four_bytes, bank = self._setting
+        return bool(die) or four_bytes == (not self._found_mode) or (bank or 0) != (self._found_bank or 0)
 
     def restore(self) -> None:
-        dies, reached, self._reached = self._chip.dies, self._reached, None
-        if reached and dies and dies.select is not None:
-            self._bus.run([Frame(bytes([dies.select, 0]))])
+        if self._setting.die:
+            self._bus.run(self._select(0))
+        self._setting = _Setting()
         if self._found_mode is not None:
             self._use_mode(four_bytes=self._found_mode)
         if self._found_bank is not None:
@@ -83,19 +110,30 @@ class Addresses:
         at_zero, at_one = (self._bus.ask(bytes([0x03, 0, 0, 0, last]), 32) for last in (0, 1))
         return None if len(set(at_zero + at_one)) == 1 else at_zero != at_one
 
-    def mode_was_lost(self) -> bool:
-        """A dip in the supply resets the mode, after which every address is misread."""
-        relied_on = self._chip.addressing is Addressing.MODE and self._reached is not None
-        return relied_on and self.in_four_byte_mode() is False
+    def _remember(self) -> None:
+        if self._chip.mode_switch and self._found_mode is None:
+            self._found_mode = bool(self.in_four_byte_mode())
+        # Even where it is not used: on some parts every 4-byte address lands in this register.
+        if self._chip.bank and self._found_bank is None:
+            self._found_bank = self._bus.register(self._chip.bank.read)
+
+    def _apply(self, setting: _Setting) -> None:
+        self.check()
+        if frames := self._select(setting.die):
+            self._bus.run(frames)
+        earlier, self._setting = self._setting, setting
+        if setting.four_bytes is not None and setting.four_bytes != earlier.four_bytes:
+            self._use_mode(four_bytes=setting.four_bytes)
+        if setting.bank is not None:
+            self._set_bank(setting.bank)
+
+    def _select(self, die: int) -> list[Frame]:
+        dies = self._chip.dies
+        return [Frame(bytes([dies.select, die]))] if dies and dies.select is not None else []
 
     def _use_mode(self, *, four_bytes: bool) -> None:
         switch = self._chip.mode_switch
-        if switch is None:
-            return
-        present = self.in_four_byte_mode()
-        if self._found_mode is None:
-            self._found_mode = bool(present)
-        if present == four_bytes:
+        if switch is None or self.in_four_byte_mode() == four_bytes:
             return
         command = alone(switch.enter if four_bytes else switch.leave)
         self._bus.run([WRITE_ENABLE, *command, WRITE_DISABLE] if switch.needs_write_enable else command)
@@ -104,11 +142,6 @@ class Addresses:
                 f"the chip does not {'enter' if four_bytes else 'leave'} 4-byte address mode",
                 "Name the part with --chip, or describe it in a chip file.",
             )
-
-    def _remember_bank(self) -> None:
-        # On some parts every 4-byte address also lands in this register.
-        if self._chip.bank and self._found_bank is None:
-            self._found_bank = self._bus.register(self._chip.bank.read)
 
     def _set_bank(self, value: int) -> None:
         bank = self._chip.bank

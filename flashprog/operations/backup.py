@@ -1,19 +1,23 @@
 """A checked image of the whole chip, with a small JSON file of everything else beside it."""
 
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from flashprog.errors import FileError
-from flashprog.files import StrPath, whole_file
+from flashprog.events import Phase
+from flashprog.files import StrPath, read_bytes, whole_file
 from flashprog.image.formats import Format
+from flashprog.image.model import Image
 from flashprog.operations.job import Job
 from flashprog.operations.memory import Array, SecurityMemory
-from flashprog.operations.ownership import read_landmarks, tell_apart
-from flashprog.operations.read import read_span
+from flashprog.operations.ownership import is_on_the_way, read_landmarks
+from flashprog.operations.read import differences, read_span
 from flashprog.operations.save import save
 from flashprog.operations.status import read_status
+from flashprog.spans import exclude
 from flashprog.units import timestamp
 
 VERSION = 1
@@ -22,18 +26,16 @@ VERSION = 1
 class Backup:
     """Refuses a name that is taken, unless by the backup of this same job, cut short on this same chip."""
 
-    def __init__(self, path: StrPath, job: Job, *, resumed: bool) -> None:
+    def __init__(self, path: StrPath, job: Job) -> None:
+        if os.fspath(path) == "-":
+            raise FileError("a backup cannot go to standard output", "Give --backup the name of a new file.")
         self.path = Path(path)
         self._facts_path = Path(f"{self.path}.json")
         self._job = job
         self._session = job.memory.session
-        self._facts: dict[str, Any] = {}
-        taken = [name for name in (self.path, self._facts_path) if name.exists() or name.is_symlink()]
-        if taken and not self._take_up_earlier(resumed):
-            raise FileError(
-                f"{taken[0]} exists, and a backup never overwrites a file",
-                "Give --backup another name, or leave it out if that file is the backup that you want.",
-            )
+        self._facts = self._earlier_facts()
+        if not self._facts:
+            self._refuse_if_taken()
 
     def save(self) -> None:
         session, chip = self._session, self._session.chip
@@ -53,19 +55,20 @@ class Backup:
             "security_registers": self._security_registers(),
             "unfinished_job": self._job.fingerprint,
         }
-        with whole_file(self.path) as file:
+        with whole_file(self._facts_path) as facts_file, whole_file(self.path) as file:
             self._facts["sha256"] = save(Array(session), [range(chip.size)], file, Format.RAW, 0, True).sha256
             session.confirm()
-        self._write_facts()
+            self._refuse_if_taken()  # Another run may have got there meanwhile.
+            facts_file.write(self._encoded_facts())
 
     def close(self) -> None:
         """The job is done, so a later run of it must make a backup of its own."""
         self._facts["unfinished_job"] = None
-        self._write_facts()
-
-    def _write_facts(self) -> None:
         with whole_file(self._facts_path) as file:
-            file.write(json.dumps(self._facts, indent=2).encode() + b"\n")
+            file.write(self._encoded_facts())
+
+    def _encoded_facts(self) -> bytes:
+        return json.dumps(self._facts, indent=2).encode() + b"\n"
 
     def _security_registers(self) -> list[dict[str, Any]]:
         if self._session.chip.security is None:
@@ -76,20 +79,33 @@ class Backup:
             for register in memory.registers
         ]
 
-    def _take_up_earlier(self, resumed: bool) -> bool:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            facts = json.loads(self._facts_path.read_bytes())
-            same_job = facts["version"] == VERSION and facts["unfinished_job"] == self._job.fingerprint
-            if same_job and facts["chip"]["unique_id"] == self._session.unique_id and self._fits(resumed):
-                self._facts = facts
-        return bool(self._facts)
+    def _refuse_if_taken(self) -> None:
+        for name in filter(os.path.lexists, (self.path, self._facts_path)):
+            raise FileError(
+                f"{name} exists, and a backup never overwrites a file",
+                "Give --backup another name, or leave it out if that file is the backup that you want.",
+            )
 
-    def _fits(self, resumed: bool) -> bool:
-        """Whether the file is known to be of this chip, outside the job."""
-        landmarks = read_landmarks(self._job)
-        with self.path.open("rb") as file:
-            for offset, data in landmarks.segments:
-                file.seek(offset)
-                if file.read(len(data)) != data:
-                    return False
-        return resumed or self._session.unique_id is not None or tell_apart(landmarks)
+    def _earlier_facts(self) -> dict[str, Any]:
+        from hashlib import sha256
+
+        with suppress(FileError, ValueError, KeyError, TypeError):
+            facts: dict[str, Any] = json.loads(read_bytes(self._facts_path))
+            ours = VERSION, self._job.fingerprint, self._session.unique_id
+            if (facts["version"], facts["unfinished_job"], facts["chip"]["unique_id"]) == ours:
+                contents = read_bytes(self.path, self._session.chip.size)
+                if sha256(contents).hexdigest() == facts["sha256"] and self._is_of_this_chip(contents):
+                    return facts
+        return {}
+
+    def _is_of_this_chip(self, contents: bytes) -> bool:
+        """Without a unique ID, the chip must hold nothing that is neither in the file nor in the job."""
+        job, saved = self._job, Image([(0, contents)])
+        if self._session.unique_id:
+            return all(saved.get(mark.span) == mark.data for mark in read_landmarks(job).segments)
+        changed = differences(job.memory, saved, saved.spans, Phase.COMPARE)
+        return not exclude(changed.spans, job.sectors) and all(
+            is_on_the_way(piece.data, old := saved.get(piece.span))
+            or is_on_the_way(piece.data, job.wanted.get(piece.span, old))
+            for piece in changed.segments
+        )

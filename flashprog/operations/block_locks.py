@@ -20,9 +20,9 @@ def locks_in_use(session: Session, status: Status) -> BlockLocks | None:
 def locked_spans(session: Session, locks: BlockLocks) -> list[range]:
     size = session.chip.size
     if locks.style is LockStyle.PER_BLOCK:
-        width = session.addresses.widen()
+        session.addresses.reach_side(wide=True)
         units = _lock_units(size)
-        frames = [Frame(b"\x3d" + unit.start.to_bytes(width), 1) for unit in units]
+        frames = [Frame(b"\x3d" + session.addresses.encode(unit.start), 1) for unit in units]
         passes = [session.bus.run(frames) for _ in range(3)]
         return merge(
             unit for unit, *votes in zip(units, *passes, strict=True) if sum(v[0] & 1 for v in votes) > 1
@@ -40,10 +40,11 @@ def relock(session: Session, locks: BlockLocks, spans: list[range]) -> None:
     """Lock just these spans again. Other styles have no safe way, and lock again at power-up."""
     if locks.style is not LockStyle.PER_BLOCK:
         return
-    width, size = session.addresses.widen(), session.chip.size
+    session.addresses.reach_side(wide=True)
+    size = session.chip.size
     steps: list[Step] = [WRITE_ENABLE, *alone(0x7E), _SETTLE]
     for unit in touching(_lock_units(size), subtract(range(size), spans)):
-        steps += WRITE_ENABLE, Frame(b"\x39" + unit.start.to_bytes(width))
+        steps += WRITE_ENABLE, Frame(b"\x39" + session.addresses.encode(unit.start))
     session.bus.run([*steps, WRITE_DISABLE])
 
 

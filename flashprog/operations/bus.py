@@ -32,6 +32,8 @@ class Bus:
         self._on_event = on_event or (lambda event: None)
         self._stop = stop or Flag()
         self._may_stop = True
+        #: Whether reads have disagreed at a clock that had passed its test.
+        self.is_noisy = False
         self.set_clock(SLOW_CLOCK)
         if ceiling and self.clock > ceiling:
             self.notice(f"this bridge cannot run slower than {format_frequency(self.clock)}")

@@ -40,11 +40,15 @@ def power_down(session: Session) -> None:
 
 
 def check_frames(frames: Sequence[Frame], *, permanent: bool) -> None:
+    is_enabled = False
     for frame in frames:
         if not frame.send:
             raise UsageError("a frame needs at least one byte to send")
         opcode = frame.send[0]
-        risky = opcode in _REGISTER_WRITES or (opcode in _SOMETIMES_WRITES and not frame.receive)
+        risky = opcode in _REGISTER_WRITES or (
+            opcode in _SOMETIMES_WRITES and (is_enabled or not frame.receive)
+        )
+        is_enabled |= opcode in (0x06, 0x50)
         if risky and not permanent:
             raise PermanentError(
                 f"on some chips {opcode:02X}h sets bits that can never be cleared",

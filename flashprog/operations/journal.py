@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flashprog.errors import FileError, JournalError, UsageError
-from flashprog.files import StrPath, home_folder, whole_file
+from flashprog.files import StrPath, home_folder, patiently, whole_file
 from flashprog.image.model import Image
 from flashprog.units import timestamp
 
@@ -36,6 +36,8 @@ class JournalEntry:
     new: Image
     #: Samples of the array from outside the job.
     landmarks: Image
+    #: Every page of `new` was taken, and only the check was still to come.
+    programmed: bool = False
     id: str = field(default_factory=lambda: os.urandom(4).hex())
     created: str = field(default_factory=timestamp)
 
@@ -95,7 +97,7 @@ class Journal:
 
     def remove(self, entry: JournalEntry) -> None:
         try:
-            self._find(entry.id).unlink()
+            patiently(self._find(entry.id).unlink)
         except OSError as error:
             raise FileError(f"cannot remove the journal {error.filename}: {error.strerror}") from error
         self._unlock(entry.id)
@@ -104,7 +106,7 @@ class Journal:
         """Set the entry aside, under a name that no command looks at."""
         path = self._find(entry_id)
         try:
-            discarded = path.replace(path.with_suffix(".discarded"))
+            discarded = patiently(lambda: path.replace(path.with_suffix(".discarded")))
         except OSError as error:
             raise FileError(f"cannot rename the journal {path}: {error.strerror}") from error
         self._unlock(entry_id)

@@ -124,7 +124,6 @@ class SecurityMemory(Memory):
         block = self.size if chip.security.erased_together else self.window
         time = min(chip.erasers, key=lambda eraser: eraser.size).time
         self.erasers = (Eraser(0x44, block, range(self.size), time),)
-        self._width = 3
 
     def span_of(self, number: int) -> range:
         """Where the register with this data sheet number lies."""
@@ -137,7 +136,8 @@ class SecurityMemory(Memory):
         return range(start, start + self.window)
 
     def reach(self, address: int) -> None:
-        self._width = self.session.addresses.narrow()
+        # Parts differ on whether these commands follow 4-byte mode.
+        self.session.addresses.reach_side(wide=False)
 
     def read_command(self, address: int) -> bytes:
         return b"\x48" + self._encode(address) + b"\x00"
@@ -151,7 +151,7 @@ class SecurityMemory(Memory):
 
     def _encode(self, address: int) -> bytes:
         index, offset = divmod(address, self.window)
-        return (self.registers[index].address + offset).to_bytes(self._width)
+        return (self.registers[index].address + offset).to_bytes(self.session.addresses.width)
 
 
 def memory_named(session: Session, name: str) -> Memory:

@@ -1,13 +1,12 @@
 """Whether a journal entry belongs to the chip that is attached."""
 
-from collections.abc import Sequence
 from enum import Enum, auto
 
-from flashprog.image.model import Image
+from flashprog.image.model import Bytes, Image
 from flashprog.operations.job import Job
 from flashprog.operations.journal import JournalEntry
 from flashprog.operations.memory import Array, memory_named
-from flashprog.operations.read import read_twice
+from flashprog.operations.read import bits_apart, read_twice
 from flashprog.operations.session import Session
 from flashprog.operations.status import read_status
 from flashprog.spans import common, exclude, merge
@@ -26,6 +25,8 @@ class Verdict(Enum):
     IN_DOUBT = auto()
     #: This chip needs nothing put back, but a twin of it may.
     UNHARMED = auto()
+    #: It is this chip's, which no longer needs it.
+    OBSOLETE = auto()
     ANOTHER_CHIP = auto()
 
 
@@ -41,7 +42,7 @@ def read_landmarks(job: Job) -> Image:
     return read_twice(array, common(merge(range(at, at + _SAMPLE) for at in starts), free))
 
 
-def tell_apart(landmarks: Image) -> bool:
+def _tell_apart(landmarks: Image) -> bool:
     """Blank or zeroed samples are the same on any chip."""
     return len({byte for segment in landmarks.segments for byte in segment.data}) > 2
 
@@ -57,18 +58,23 @@ def judge_entry(session: Session, entry: JournalEntry) -> Verdict:
     if not same_type or (both_have_ids and entry.unique_id != session.unique_id):
         return Verdict.ANOTHER_CHIP
     found = read_twice(Array(session), entry.landmarks.spans)
-    if any(found.get(mark.span) != mark.data for mark in entry.landmarks.segments):
-        # Clones can share a unique ID, and another tool may have written to the chip since.
+    marks = entry.landmarks.segments
+    changed = [mark for mark in marks if found.get(mark.span) != mark.data]
+    telling = [mark for mark in marks if mark not in changed and len(set(mark.data)) > 1]
+    # Clones can share a unique ID, and a board that has tried to boot may have changed a few bytes.
+    if changed and len(changed) >= len(telling):
         return Verdict.IN_DOUBT if both_have_ids else Verdict.ANOTHER_CHIP
-    if both_have_ids:
-        return Verdict.THIS_CHIP
-    return _judge_status(session, entry) if entry.area == STATUS_AREA else _judge_sectors(session, entry)
+    if entry.area == STATUS_AREA:
+        verdict = _judge_status(session, entry, both_have_ids)
+    else:
+        verdict = Verdict.THIS_CHIP if both_have_ids else _judge_sectors(session, entry)
+    return Verdict.IN_DOUBT if changed and verdict is Verdict.THIS_CHIP else verdict
 
 
-def _judge_status(session: Session, entry: JournalEntry) -> Verdict:
+def _judge_status(session: Session, entry: JournalEntry, is_known: bool) -> Verdict:
     if (read_status(session).word ^ status_word(entry.new)) & session.chip.protection.mask:
-        return Verdict.UNHARMED
-    return Verdict.THIS_CHIP if tell_apart(entry.landmarks) else Verdict.IN_DOUBT
+        return Verdict.OBSOLETE if is_known else Verdict.UNHARMED
+    return Verdict.THIS_CHIP if is_known or _tell_apart(entry.landmarks) else Verdict.IN_DOUBT
 
 
 def _judge_sectors(session: Session, entry: JournalEntry) -> Verdict:
@@ -76,25 +82,32 @@ def _judge_sectors(session: Session, entry: JournalEntry) -> Verdict:
     spans = [sector.span for sector in entry.old.segments]
     present = read_twice(memory_named(session, entry.area), spans)
     states = [[image.get(span) for image in (present, entry.old, entry.new)] for span in spans]
-    harmed = [(now, (old, new)) for now, old, new in states if now not in (old, new)]
+    if entry.programmed and all(now == new for now, _, new in states):
+        return Verdict.THIS_CHIP  # If it is a twin, the entry's own chip is just as whole.
+    harmed = [(now, old, new) for now, old, new in states if now not in (old, new)]
     if not harmed:
         return Verdict.UNHARMED
-    missing = [_bits_missing(now, wholes) for now, wholes in harmed]
-    has_traces = sum(_zeros(now).bit_count() for now, _ in harmed) >= _ENOUGH_BITS
-    if all(missing) and sum(missing) >= _ENOUGH_BITS and (has_traces or tell_apart(entry.landmarks)):
+    missing = [_bits_missing(*state) for state in harmed]
+    has_traces = sum(_zeros(now).bit_count() for now, _, _ in harmed) >= _ENOUGH_BITS
+    if all(missing) and sum(missing) >= _ENOUGH_BITS and (has_traces or _tell_apart(entry.landmarks)):
         return Verdict.THIS_CHIP
     return Verdict.IN_DOUBT
 
 
-def _bits_missing(now: bytes, wholes: Sequence[bytes]) -> int:
-    """A half erased sector has only zeros of the old contents; a half programmed one, of the new.
+def _bits_missing(now: bytes, old: bytes, new: bytes) -> int:
+    """How many zeros the sector lacks of a whole one, or 0 if it is neither half erased nor half programmed.
 
-    Returns how many zeros it lacks of the nearer one, or 0 if it is neither.
+    An erase takes bits away, not whole bytes: those are a twin that holds fewer records.
     """
-    zeros = _zeros(now)
-    fitting = [whole for whole in map(_zeros, wholes) if not zeros & ~whole]
-    return min(((whole & ~zeros).bit_count() for whole in fitting), default=0)
+    is_frayed = any(byte not in (before, 0xFF) for byte, before in zip(now, old, strict=True))
+    wholes = [new, old] if is_frayed or not _zeros(now) else [new]
+    return min((bits_apart(now, whole) for whole in wholes if is_on_the_way(now, whole)), default=0)
 
 
-def _zeros(data: bytes) -> int:
+def is_on_the_way(now: Bytes, whole: Bytes) -> bool:
+    """Whether it has no zero that `whole` lacks, as when that is half erased or half programmed."""
+    return not _zeros(now) & ~_zeros(whole)
+
+
+def _zeros(data: Bytes) -> int:
     return int.from_bytes(data) ^ (1 << 8 * len(data)) - 1

@@ -97,7 +97,9 @@ def _send(memory: Memory, image: Image, pages: list[range], pause: Pause) -> lis
         closing.append(Frame(bytes([flags.read]), 1))
 
     def steps() -> Iterator[Step]:
+        reminder = memory.session.addresses.reminder()
         for page in pages:
+            yield from reminder
             yield from _page_steps(memory, page.start, image.get(page))
             yield from closing
 

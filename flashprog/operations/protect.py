@@ -65,12 +65,16 @@ def encode_protection(session: Session, status: Status, span: range, lock: Lock 
             switch = next((field.name for field in layout.fields if field.mask & locks.enabled_by), None)
             raise ChipError(
                 "this chip is protected by block locks, which last only until its power is removed",
-                switch and f"Run `flashprog status set {switch}=0` to protect a range for good.",
+                f"Run `flashprog status set {switch}=0` to protect a range for good."
+                if switch
+                else "It locks itself whole at each power-up; `flashprog protect clear` lifts that.",
             )
         choices = _choices(session, status)
         if span not in choices:
             raise _inexpressible(span, list(filter(None, choices)))
-        bits = choices[span]
+        # A register with one-time bits is written only to set one.
+        mask &= ~layout.mask_of(Access.ONE_TIME) | choices[span] & ~status.word
+        bits = choices[span] & mask
     else:
         mask, bits = liftable_bits(session), 0
     if lock is None:
@@ -103,10 +107,14 @@ def liftable_bits(session: Session) -> int:
     return session.chip.protection.mask & ~session.chip.status.mask_of(Access.ONE_TIME)
 
 
-def lifts_for_good(protection: ProtectionStatus) -> bool:
-    """Whether a power cut would leave the chip unprotected."""
-    volatile = protection.automatic or protection.block_locks or protection.status.layout.volatile_enable
-    return not volatile
+def needs_journal(session: Session, protection: ProtectionStatus) -> bool:
+    """Whether to note the protection before it is lifted.
+
+    A volatile lift outlasts a slipped clip, but is noted only where the chip will be known again for sure.
+    """
+    if protection.automatic or protection.block_locks:
+        return False
+    return protection.status.layout.volatile_enable is None or session.unique_id is not None
 
 
 @contextmanager
@@ -120,12 +128,10 @@ def lifted(session: Session, protection: ProtectionStatus) -> Iterator[None]:
         yield
     except BaseException:
         try:
-            session.wait(
-                max((eraser.time for eraser in session.chip.erasers), default=session.chip.program_time)
-            )
+            session.wait_for_any_write()
             _restore(session, protection)
         except FlashprogError:
-            session.bus.notice("the write protection could not be put back")
+            session.bus.notice("the write protection could not be put back; run the same command again")
         raise
     _restore(session, protection)
 

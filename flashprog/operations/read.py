@@ -1,5 +1,6 @@
 """Reads that can be trusted, and comparisons built on them."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from io import BytesIO
 from typing import BinaryIO, TypedDict
@@ -9,12 +10,13 @@ from flashprog.events import Phase
 from flashprog.image.model import Bytes, Image, Segment
 from flashprog.operations.bus import WIRING_ADVICE, Meter
 from flashprog.operations.memory import Memory
-from flashprog.spans import merge, split
+from flashprog.spans import merge, split, total
 from flashprog.units import format_frequency
 
 #: Differences are tracked, and read again, in pieces of this size.
 _PIECE = 256
-_REREADS = 10
+_REREADS = 12
+_TOLERATED_RISK = 1e-5
 #: A piece with no more wrong bits than this may be noise.
 NOISE_BITS = 4
 _ALWAYS_REREAD = 32
@@ -29,7 +31,7 @@ def dump(memory: Memory, spans: Sequence[range], file: BinaryIO, origin: int, *,
             file.write(data)
 
     store(memory.stream(spans, Meter(memory.bus, Phase.READ, spans)))
-    if verify:
+    for _ in range(2 if verify else 0):
         doubtful: list[range] = []
         for chunk in memory.stream(spans, Meter(memory.bus, Phase.VERIFY, spans)):
             file.seek(chunk.offset - origin)
@@ -37,6 +39,9 @@ def dump(memory: Memory, spans: Sequence[range], file: BinaryIO, origin: int, *,
         if doubtful:
             _step_down(memory, len(doubtful))
             store(iter(read_twice(memory, doubtful).segments))
+        # If two passes differ in k of n bytes, both have the same bit wrong with a chance of k^2 / 32n.
+        if len(doubtful) ** 2 / (32 * total(spans)) < _TOLERATED_RISK:
+            return
 
 
 def read_span(memory: Memory, span: range, *, verify: bool = True) -> bytes:
@@ -52,26 +57,24 @@ def read_at(memory: Memory, offset: int, length: int) -> bytes:
 
 
 def read_twice(memory: Memory, spans: Sequence[range]) -> Image:
-    """Read each piece of the spans, which must not overlap, until two reads of it agree."""
-    seen: dict[range, set[bytes]] = {piece: set() for span in spans for piece in split(span, _PIECE)}
-    settled = []
-    for attempt in range(_REREADS):
-        if not seen:
+    """Read each piece of the spans, which must not overlap, until two reads agree; three after any noise."""
+    votes = {piece: Counter[bytes]() for span in spans for piece in split(span, _PIECE)}
+    for attempt in range(_REREADS + 1):
+        needed = 3 if memory.bus.is_noisy or any(len(seen) > 1 for seen in votes.values()) else 2
+        unsettled = [piece for piece, seen in votes.items() if max(seen.values(), default=0) < needed]
+        if not unsettled:
+            return Image((piece.start, seen.most_common(1)[0][0]) for piece, seen in votes.items())
+        if attempt == _REREADS:
             break
-        if attempt >= 2 and attempt % 2 == 0:
-            _step_down(memory, len(seen))
+        if attempt and attempt % 3 == 0:
+            _step_down(memory, len(unsettled))
         memory.bus.safe_point()
-        latest = Image(memory.stream(merge(seen)))
-        for piece, earlier in list(seen.items()):
-            data = latest.get(piece)
-            if data in earlier:
-                settled.append((piece.start, data))
-                del seen[piece]
-            earlier.add(data)
-    if seen:
-        address = min(piece.start for piece in seen)
-        raise LinkError(f"reads of 0x{address:06x} still disagree after {_REREADS} tries", WIRING_ADVICE)
-    return Image(settled)
+        latest = Image(memory.stream(merge(unsettled)))
+        for piece in unsettled:
+            votes[piece][latest.get(piece)] += 1
+    raise LinkError(
+        f"reads of 0x{unsettled[0].start:06x} still disagree after {_REREADS} tries", WIRING_ADVICE
+    )
 
 
 def differences(memory: Memory, expected: Image, spans: Sequence[range], phase: Phase) -> Image:
@@ -150,5 +153,6 @@ def _unlike(chunk: Segment, other: bytes) -> Iterator[Segment]:
 
 def _step_down(memory: Memory, places: int) -> None:
     bus = memory.bus
+    bus.is_noisy = True
     change = f"slowing to {format_frequency(bus.clock)}" if bus.slow_down() else "reading them again"
     bus.notice(f"reads disagree in {places} place{'s' * (places != 1)}; {change}")

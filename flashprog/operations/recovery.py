@@ -11,13 +11,16 @@ from flashprog.operations.ownership import STATUS_AREA, Verdict, judge_entry, re
 from flashprog.operations.protect import liftable_bits, restore_bits
 from flashprog.operations.session import Session
 from flashprog.operations.status import Status
-from flashprog.spans import exclude
+from flashprog.spans import touching
 
 
 def pending(session: Session, journal: Journal) -> dict[JournalEntry, Verdict]:
     """The entries that are, or may be, waiting for this chip."""
     entries = journal.abandoned(session.chip.jedec_id, session.unique_id)
     verdicts = {entry: judge_entry(session, entry) for entry in entries}
+    for entry, verdict in verdicts.items():
+        if verdict is Verdict.OBSOLETE:
+            journal.remove(entry)
     settled = {entry.area for entry, verdict in verdicts.items() if verdict is Verdict.THIS_CHIP}
     return {
         entry: verdict
@@ -46,6 +49,12 @@ def refuse_if_pending(session: Session, journal: Journal) -> None:
         raise refusal(entry, verdict)
 
 
+def _is_of(job: Job, entry: JournalEntry) -> bool:
+    """With another --chip, the same bytes can mean other sectors, and so another job."""
+    sectors = {sector.span for sector in entry.old.segments}
+    return entry.job == job.fingerprint and (entry.area == STATUS_AREA or sectors <= set(job.edges))
+
+
 class Recovery:
     """Holds at most two entries: one for the job's sectors, and one for protection that it lifted."""
 
@@ -63,7 +72,7 @@ class Recovery:
         """Take over from an earlier run of the same job on this chip. Any other pending entry refuses it."""
         waiting = pending(job.memory.session, journal)
         own = [
-            e for e, verdict in waiting.items() if verdict is Verdict.THIS_CHIP and e.job == job.fingerprint
+            entry for entry, verdict in waiting.items() if verdict is Verdict.THIS_CHIP and _is_of(job, entry)
         ]
         claimed = {entry.area: entry for entry in own}
         for entry, verdict in waiting.items():
@@ -72,7 +81,18 @@ class Recovery:
                 raise refusal(entry, verdict)
             if chosen.old.segments != entry.old.segments:  # Two boards that were left looking alike.
                 raise refusal(entry, Verdict.IN_DOUBT)
-        return cls(job, journal, list(claimed.values()))
+        may_be_a_twin = bool(claimed) and not job.memory.session.unique_id
+        if may_be_a_twin:
+            job.memory.bus.notice(
+                "this chip has no unique ID, so it was matched to its journal by its contents; "
+                f"a copy of the journal stays in {journal.folder}"
+            )
+        return cls(
+            job,
+            journal,
+            list(claimed.values()),
+            keep_files=may_be_a_twin,
+        )
 
     def take_hold(self) -> None:
         """Lock the entries, and make sure that the folder can still be written."""
@@ -85,10 +105,19 @@ class Recovery:
         return entry.old if entry else Image()
 
     def save_sectors(self, sectors: Sequence[range], old: Image, new: Image) -> None:
-        if exclude(sectors, self.saved_sectors.spans):
-            spans = {*sectors, *(sector.span for sector in self.saved_sectors.segments)}
-            before, after = (Image((span.start, image.get(span)) for span in spans) for image in (old, new))
-            self._save(self._job.memory.name, before, after)
+        """Call it before these are erased."""
+        if not sectors:
+            return
+        earlier = [sector.span for sector in self.saved_sectors.segments]
+        spans = set(earlier).difference(touching(earlier, sectors)).union(sectors)
+        before, after = (Image((span.start, image.get(span)) for span in spans) for image in (old, new))
+        self._save(self._job.memory.name, before, after)
+
+    def note_programmed(self) -> None:
+        """Without a unique ID, only this tells a chip that was finished from a twin that never began."""
+        entry = self._entries.get(self._job.memory.name)
+        if entry and entry.unique_id is None and entry.job == self._job.fingerprint:
+            self._store(replace(entry, programmed=True))
 
     def save_status(self, status: Status) -> None:
         session = self._job.memory.session
@@ -116,10 +145,13 @@ class Recovery:
         job = self._job
         session, chip = job.memory.session, job.memory.session.chip
         if earlier := self._entries.get(area):
-            entry = replace(earlier, old=old, new=new)
+            entry = replace(earlier, old=old, new=new, programmed=False)
         else:
             identity = chip.name, chip.jedec_id, chip.size, session.unique_id
             entry = JournalEntry(*identity, area, job.fingerprint, old, new, read_landmarks(job))
-        session.confirm()  # Or the entry might hold what a slipped clip reads as.
+        self._store(entry)
+
+    def _store(self, entry: JournalEntry) -> None:
+        self._job.memory.session.confirm()  # Or the entry might hold what a slipped clip reads as.
         self._journal.save(entry)
-        self._entries[area] = entry
+        self._entries[entry.area] = entry

@@ -82,6 +82,7 @@ class Rewrite:
         self.programmed += total(plan.programs)
         erase(memory, plan.erases)
         program(memory, self._target, plan.programs)
+        self._recovery.note_programmed()
         witnesses.check()
         return differences(memory, self._target, plan.checks, Phase.VERIFY) if verify else Image()
 

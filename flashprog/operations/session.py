@@ -63,13 +63,13 @@ class Session:
             self.confirm()
             self.addresses.restore()
         except BaseException as error:
-            with suppress(FlashprogError):
-                self.bus.run([WRITE_DISABLE])
-                self.addresses.restore()
             self.settled = False
-            if writes and isinstance(error, FlashprogError):
-                error.chip_state = ChipState.PARTLY_WRITTEN if self.touched else ChipState.UNTOUCHED
-            raise
+            cause = self._clean_up_after(error)
+            if writes and isinstance(cause, FlashprogError):
+                cause.chip_state = ChipState.PARTLY_WRITTEN if self.touched else ChipState.UNTOUCHED
+            if cause is error:
+                raise
+            raise cause from error
 
     def confirm(self) -> None:
         """Raise unless the chip that was identified is the one that answers."""
@@ -78,10 +78,7 @@ class Session:
             raise contact_lost()
         if answer != self._answer or self._read_unique_id() != self.unique_id:
             raise ContactLostError("another chip answers than the one that was identified", WIRING_ADVICE)
-        if self.addresses.mode_was_lost():
-            raise ContactLostError(
-                "the chip reset itself during the job", "Check its supply, and run it again."
-            )
+        self.addresses.check()
 
     def modify(self, command: bytes, time: Duration, on_poll: Callable[[float], None] | None = None) -> None:
         """Run one command that needs write enable, and wait for it."""
@@ -123,6 +120,10 @@ class Session:
                 "Look at `flashprog protect status` and check the supply. The chip may be worn out.",
             )
 
+    def wait_for_any_write(self) -> None:
+        times = [self.chip.program_time, *(eraser.time for eraser in self.chip.erasers)]
+        self.wait(max(times, key=lambda time: time.most))
+
     def note_status(self, status: int) -> None:
         """With every other bit of the first register set, a busy chip looks like an absent one."""
         self._busy_reads_as_ff = status & 0xFC == 0xFC
@@ -139,6 +140,18 @@ class Session:
             f"nothing is known of the {what} of {chip.name}", "A chip file can describe the part."
         )
 
+    def _clean_up_after(self, error: BaseException) -> BaseException:
+        """Returns the true cause: a slipped clip can look like any fault of the chip or the link."""
+        with suppress(FlashprogError):
+            if self.addresses.are_changed:
+                self.wait_for_any_write()
+            self.bus.run([WRITE_DISABLE])
+            self.addresses.restore()
+        with suppress(FlashprogError):
+            if isinstance(error, ChipError | LinkError) and self.bus.register(0x05) in (0x00, 0xFF):
+                return contact_lost() if is_silence(self.bus.ask(*self.presence)) else error
+        return error
+
     def _prepare(self, moves_data: bool) -> None:
         if not self.settled:
             wake(self.bus)
@@ -146,11 +159,7 @@ class Session:
             self.settled = True
         self._take_error_flags()
         if moves_data and not self._clock_chosen:
-            try:
-                choose_clock(self.bus, self.chip)
-            except LinkError:
-                self.confirm()  # A slipped clip is the likelier cause, and has its own message.
-                raise
+            choose_clock(self.bus, self.chip)
             self._clock_chosen = True
 
     def _finish_suspended_work(self) -> None:
@@ -158,14 +167,11 @@ class Session:
         self.bus.run(alone(*chip.leave_modes))
         self._take_error_flags()
         self.note_status(self.bus.register(0x05))
-        longest = max(
-            [chip.program_time, *(e.time for e in chip.erasers if e.takes_address)], key=lambda t: t.most
-        )
         for opcode in chip.resume * 2:  # A program can be suspended within a suspended erase.
             self.bus.run([*alone(opcode), Pause(50e-6)])
             if self.bus.register(0x05) & BUSY:
                 self.bus.notice("the chip had an erase or program suspended; letting it finish")
-                self.wait(longest)
+                self.wait_for_any_write()
 
     def _take_error_flags(self) -> bool:
         """Whether a new one is set. Some cannot be cleared, and stay until the next write of their kind."""

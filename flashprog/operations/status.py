@@ -8,13 +8,15 @@ from flashprog.chip.model import Duration
 from flashprog.chip.registers import Access, Field, StatusLayout, StatusWrite
 from flashprog.errors import (
     ChipError,
+    LinkError,
     MismatchError,
     PermanentError,
     ProtectedError,
     RefusedError,
     UsageError,
 )
-from flashprog.operations.opcodes import WRITE_DISABLE, alone
+from flashprog.operations.bus import WIRING_ADVICE
+from flashprog.operations.opcodes import BUSY, WRITE_DISABLE, WRITE_ENABLED, alone
 from flashprog.operations.session import Session
 from flashprog.tables import suggestion
 from flashprog.transport import Frame
@@ -58,8 +60,13 @@ class Status:
 
 
 def read_status(session: Session) -> Status:
+    """Of an idle chip. Read twice, since a moment without contact reads as every bit set."""
     layout = session.chip.status
-    word = int.from_bytes(bytes(map(session.bus.register, layout.reads)), "little")
+    first, second = (bytes(map(session.bus.register, layout.reads)) for _ in range(2))
+    word = int.from_bytes(first, "little")
+    if first != second or word & BUSY:
+        session.confirm()
+        raise LinkError("the chip's status is unstable", WIRING_ADVICE)
     session.note_status(word)
     return Status(word, layout)
 
@@ -126,11 +133,16 @@ def write_status(
     enable = (
         layout.volatile_enable if volatile and layout.volatile_enable is not None else layout.write_enable
     )
+    if bits & layout.srp1:
+        mask |= (
+            layout.srp0
+        )  # It may be clear only until the next power cycle, and both together are for ever.
     # Bits that already look right are written too: they may be right only until the next power cycle.
     for write in _writes_for(session, mask) if before.lock in (Lock.NONE, Lock.WP) else ():
         data = Status(word, layout).registers[write.registers.start : write.registers.stop]
         session.bus.run([*alone(enable), Frame(bytes([write.opcode]) + data)])
         session.wait(_WRITE_TIME)
+    was_dropped = before.lock is Lock.POWER_CYCLE or session.bus.register(0x05) & WRITE_ENABLED
     session.bus.run([WRITE_DISABLE])
 
     after = read_status(session)
@@ -139,6 +151,10 @@ def write_status(
         if before.lock is Lock.WP and not (after.word ^ before.word) & settable:
             raise locked(Lock.WP)
         raise _not_taken(wanted, after, settable)
+    if was_dropped and not volatile and before.lock is not Lock.NONE:
+        session.bus.notice(
+            "the bits are as asked, but the register is locked, so they may not outlast a power cycle"
+        )
     return after
 
 

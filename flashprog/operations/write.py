@@ -15,7 +15,7 @@ from flashprog.operations.job import Job
 from flashprog.operations.memory import Array, Memory
 from flashprog.operations.plan import Need, Plan, Prices, Sector, make_plan
 from flashprog.operations.program import wire_time
-from flashprog.operations.protect import ProtectionStatus, lifted, lifts_for_good, read_protection
+from flashprog.operations.protect import ProtectionStatus, lifted, needs_journal, read_protection
 from flashprog.operations.read import read_twice
 from flashprog.operations.recovery import Recovery
 from flashprog.operations.rewrite import Rewrite
@@ -63,7 +63,7 @@ def write(
     memory, session = job.memory, job.memory.session
     session.touched = recovery.resumed
     start = memory.bus.transport.now()
-    copy = Backup(backup, job, resumed=recovery.resumed) if backup else None
+    copy = Backup(backup, job) if backup else None
     protection = read_protection(session) if isinstance(memory, Array) else None
 
     present = read_twice(memory, job.edges)
@@ -176,8 +176,8 @@ def _refusal(protection: ProtectionStatus, changing: list[range], unprotect: boo
 
 @contextmanager
 def _unprotected(session: Session, recovery: Recovery, protection: ProtectionStatus | None) -> Iterator[None]:
-    """Lift `protection`, if any. Where a power cut would not bring it back, the journal does."""
-    if protection and lifts_for_good(protection):
+    """Lift `protection`, if any, and put back both that and what an earlier run lifted."""
+    if protection and needs_journal(session, protection):
         recovery.save_status(protection.status)
     try:
         with lifted(session, protection) if protection else nullcontext():

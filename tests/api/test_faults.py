@@ -1,6 +1,7 @@
 """Bad wires, bad chips, and chips left in odd states."""
 
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,34 @@ def test_noise_that_starts_after_the_link_test_is_read_through(seed):
     flash.write(DATA, OFFSET)
     flash.verify(NEW[: 256 * KIB])
     assert chip.array == NEW
+
+
+def test_much_noise_brings_a_third_pass():
+    chip = SimulatedChip(contents=OLD)
+    flash = connect(chip)
+    flash.read(0, 1)
+    chip.flip_one_in, chip.read_bytes = 5000, 0
+    assert flash.read(0, 256 * KIB) == OLD[: 256 * KIB]
+    assert chip.read_bytes > 3 * 256 * KIB
+
+
+@pytest.mark.parametrize("part", ["GD25LQ256C", "W25M512JV"])
+def test_a_dip_in_the_supply_sends_no_page_elsewhere(part):
+    chip = SimulatedChip(part, OLD)
+    offset, deselect = len(chip.array) - MIB, chip.deselect
+
+    def dipping(now):
+        deselect(now)
+        if chip.programs == 5 and chip.deselect is dipping:
+            chip.deselect = deselect
+            chip.power_cycle()
+
+    chip.deselect = dipping
+    expected = patched(chip.array, offset, DATA)
+    with suppress(flashprog.ContactLostError):
+        connect(chip).write(DATA, offset)
+    connect(chip).write(DATA, offset)
+    assert chip.array == expected
 
 
 def bus_bytes_of(job):

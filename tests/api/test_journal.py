@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import tempfile
 from contextlib import suppress
 from itertools import count
@@ -161,6 +162,56 @@ def test_a_board_of_the_same_series_without_a_unique_id_is_in_doubt():
     assert (first.array, twin.array) == (NEW, patched(own_calibration, OFFSET, DATA))
 
 
+def test_a_board_of_the_same_series_that_holds_fewer_records_is_in_doubt():
+    cut_short(SimulatedChip("XT25F16B", OLD))
+    with pytest.raises(flashprog.JournalError, match="not certain"):
+        write(SimulatedChip("XT25F16B", patched(OLD, 0x10400, b"\xff" * 0x800)))
+
+
+def test_a_board_that_changed_a_byte_since_the_cut_is_in_doubt_and_not_taken_for_another():
+    chip = cut_short(SimulatedChip("XT25F16B", OLD))
+    chip.array[0] ^= 1
+    with pytest.raises(flashprog.JournalError, match="not certain"):
+        write(chip)
+
+
+def test_a_rerun_with_other_sector_sizes_is_another_job():
+    chip = cut_short(SimulatedChip("MX25L6406E", OLD, sfdp=b""))
+    with pytest.raises(flashprog.JournalError, match="pending"):
+        connect(chip, chip="MX25L6406E").write(DATA, OFFSET)
+    connect(chip, chip="MX25L6406E").restore_journal()
+    assert chip.array[: 2 * MIB] == OLD
+
+
+def slipping_at(chip, phase):
+    def on_event(event):
+        if getattr(event, "phase", None) == phase:
+            chip.no_chip = 1
+
+    return connect(chip, on_event=on_event)
+
+
+def test_a_cut_during_the_last_check_leaves_no_journal_after_the_rerun():
+    chip = SimulatedChip("XT25F16B", OLD)
+    with pytest.raises(flashprog.ContactLostError):
+        slipping_at(chip, "verify").write(DATA, OFFSET)
+    chip.no_chip = 0
+    write(chip)
+    assert (chip.array, pending()) == (NEW, [])
+
+
+@pytest.mark.parametrize("power_is_lost", [False, True])
+def test_a_volatile_lift_does_not_outlast_a_slipped_clip_and_a_rerun(power_is_lost):
+    chip = SimulatedChip(contents=OLD, status=0x1C)
+    with pytest.raises(flashprog.ContactLostError):
+        slipping_at(chip, "program").write(bytes(4096), unprotect=True)
+    chip.no_chip = 0
+    if power_is_lost:
+        chip.power_cycle()
+    connect(chip).write(bytes(4096), unprotect=True)
+    assert (chip.status, pending()) == (0x1C, [])
+
+
 def test_an_identical_board_does_not_use_up_the_journal():
     first = cut_short(SimulatedChip("XT25F16B", OLD))
     write(SimulatedChip("XT25F16B", OLD))
@@ -273,6 +324,30 @@ def test_a_rerun_keeps_the_backup_of_its_first_run(part, step):
         job(SimulatedChip(part, OLD[::-1], seed=7))
     job(chip)
     assert (Path("before.bin").read_bytes(), chip.array) == (OLD, NEW)
+
+
+def test_without_a_unique_id_an_earlier_backup_must_hold_all_that_the_chip_does():
+    def job(chip):
+        connect(chip).write(noise(8 * KIB), backup="before.bin")
+
+    chip = cut_short(SimulatedChip("XT25F16B", OLD), 5, job)
+    with pytest.raises(flashprog.FileError, match="never overwrites"):
+        job(SimulatedChip("XT25F16B", patched(OLD, 100, b"its own serial number")))
+    Path("before.bin").write_bytes(OLD[:-1])
+    with pytest.raises(flashprog.FileError, match="never overwrites"):
+        job(chip)
+    Path("before.bin").write_bytes(OLD)
+    job(chip)
+    assert chip.array == patched(OLD, 0, noise(8 * KIB))
+
+
+def test_a_journal_of_version_1_is_restored():
+    folder = flashprog.Journal().folder
+    folder.mkdir(parents=True)
+    shutil.copy(Path(__file__).with_name("journal-1.json"), folder / "c84215-00000001.json")
+    chip = SimulatedChip("GD25VE16C", unique_id=bytes(range(16)))
+    connect(chip).restore_journal()
+    assert chip.otp[:12] == b"calibration\xff"
 
 
 def test_if_the_backup_cannot_be_saved_nothing_changes():

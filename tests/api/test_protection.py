@@ -157,6 +157,18 @@ def test_nothing_permanent_happens_unasked(part, status, step):
     assert chip.hazards == ["one_time_bit"]
 
 
+def test_srp1_does_not_join_an_srp0_that_was_cleared_only_for_now():
+    chip = SimulatedChip("BY25Q128AS", status=0, status_stored=SRP0)
+    connect(chip).set_status({"SRP1": 1})
+    assert (chip.status_stored, chip.hazards) == (SRP1, [])
+
+
+def test_a_lasting_write_that_a_lock_drops_is_not_passed_over_in_silence():
+    events = []
+    connect(SimulatedChip(status=SRP1 | QE, status_stored=0), on_event=events.append).set_status({"QE": 1})
+    assert "may not outlast" in events[0].message
+
+
 def test_parts_that_disagree_ask_for_a_name_only_where_it_matters():
     chip = SimulatedChip("MX25L6406E", sfdp=b"")
     connect(chip).write(b"abc")
