@@ -5,14 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from importlib import import_module
+from operator import attrgetter
+from typing import ClassVar, NamedTuple, Self
 
+from flashprog.entry_points import installed_drivers
 from flashprog.errors import BridgeAbsentError, BridgeError, UsageError
 from flashprog.units import parse_number
-
-if TYPE_CHECKING:
-    from importlib.metadata import EntryPoints
 
 
 class Frame(NamedTuple):
@@ -150,7 +149,7 @@ def parse_programmer(programmer: str) -> tuple[str, Options]:
 def list_bridges() -> list[Bridge]:
     """Every attached bridge that an installed driver knows."""
     drivers = []
-    for name in _entry_points().names:
+    for name in installed_drivers():
         with suppress(BridgeError):  # One broken plug-in must not hide the other bridges.
             drivers.append(_load_driver(name))
     found = [bridge for driver in drivers for bridge in driver.find()]
@@ -176,18 +175,12 @@ def _only_bridge() -> Bridge:
 
 
 def _load_driver(name: str) -> type[Transport]:
-    names = _entry_points().names
-    if name not in names:
-        raise UsageError(f"there is no programmer {name!r}", f"Choose from: {', '.join(sorted(names))}.")
+    drivers = installed_drivers()
+    if name not in drivers:
+        raise UsageError(f"there is no programmer {name!r}", f"Choose from: {', '.join(sorted(drivers))}.")
+    module, _, attribute = drivers[name].partition(":")
     try:
-        driver: type[Transport] = _entry_points()[name].load()
+        driver: type[Transport] = attrgetter(attribute.strip())(import_module(module.strip()))
     except Exception as error:
         raise BridgeError(f"the driver {name} cannot be loaded: {error}", "Reinstall its package.") from error
     return driver
-
-
-@cache
-def _entry_points() -> "EntryPoints":
-    from importlib.metadata import entry_points  # Slow to import, and --help does not need it.
-
-    return entry_points(group="flashprog.drivers")

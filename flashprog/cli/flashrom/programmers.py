@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from flashprog.entry_points import installed_drivers
 from flashprog.errors import UsageError
 from flashprog.transport import Options, parse_programmer
 from flashprog.units import parse_frequency
@@ -61,9 +62,7 @@ def translate(programmer: str, speed: int | None) -> tuple[str, int | None]:
 
 
 def _refuse_if_lacking(name: str) -> None:
-    from importlib.metadata import entry_points
-
-    if name in _LACKING.split() and not entry_points(group="flashprog.drivers", name=name):
+    if name in _LACKING.split() and name not in installed_drivers():
         raise UsageError(
             f"flashprog lacks flashrom's programmer {name}",
             f"It has {', '.join(_TRANSLATORS)}. To try things out, use -p sim.",
