@@ -2,14 +2,20 @@
 
 import gc
 import sys
+from threading import Timer
 
 
 def script() -> None:
-    # Collecting while the modules load, and again at exit, would take much of a short run.
-    gc.set_threshold(200_000)
-    from flashprog.cli import main
+    # Collecting garbage while the modules load, and again at exit, would take much of a short run.
+    gc.disable()
+    later = Timer(0.5, gc.enable)
+    later.start()
+    try:
+        from flashprog.cli import main
 
-    code = main()
+        code = main()
+    finally:
+        later.cancel()
     gc.freeze()
     sys.exit(code)
 

@@ -50,12 +50,12 @@ class Memory(ABC):
     @abstractmethod
     def erase_commands(self, eraser: Eraser, block: range) -> list[bytes]: ...
 
-    def by_window(self, spans: Iterable[range], size: int) -> Iterator[list[range]]:
+    def by_window(self, spans: Iterable[range], size: int) -> Iterator[Iterator[range]]:
         """Cut the spans to this size, and yield those of each window once the chip is ready for them."""
         pieces = (piece for span in spans for piece in split(span, min(size, self.window)))
         for window, group in groupby(pieces, key=lambda piece: piece.start // self.window):
             self.reach(window * self.window)
-            yield list(group)
+            yield group
 
     def stream(self, spans: Iterable[range], meter: Meter | None = None) -> Iterator[Segment]:
         """One pass over the spans, in chunks. It counts only if it ends without an error."""
@@ -158,7 +158,7 @@ def memory_named(session: Session, name: str) -> Memory:
     return Array(session) if name == Array.name else SecurityMemory(session)
 
 
-def _with_checkpoints(pieces: list[range], interval: int) -> Iterator[range | None]:
+def _with_checkpoints(pieces: Iterable[range], interval: int) -> Iterator[range | None]:
     """The pieces, with None wherever the chip should show that it is there: a lost one reads as blank."""
     unchecked = 0
     for piece in pieces:

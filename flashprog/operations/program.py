@@ -7,7 +7,7 @@ and dropped this one, which is then sent again.
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 
 from flashprog.chip.model import Duration
 from flashprog.events import Phase
@@ -75,9 +75,9 @@ def program(memory: Memory, image: Image, spans: Sequence[range]) -> None:
     meter = Meter(memory.bus, Phase.PROGRAM, spans)
     pace = Pace(session.chip.program_time, wire_time(memory))
     for pages in memory.by_window(spans, memory.page_size):
-        waiting, fruitless = deque(pages), 0
-        while waiting:
-            batch = [waiting.popleft() for _ in range(min(pace.batch_size, len(waiting)))]
+        waiting: deque[range] = deque()
+        fruitless = 0
+        while batch := list(islice(chain(_drain(waiting), pages), pace.batch_size)):
             taken = _send(memory, image, batch, Pause(pace.pause))
             session.wait(session.chip.program_time)
             pace.learn(taken)
@@ -87,6 +87,11 @@ def program(memory: Memory, image: Image, spans: Sequence[range]) -> None:
             if fruitless == _FRUITLESS_BATCHES:
                 raise session.write_enable_failure()
             meter.advance(total(batch) - total(dropped))
+
+
+def _drain(queue: deque[range]) -> Iterator[range]:
+    while queue:
+        yield queue.popleft()
 
 
 def _send(memory: Memory, image: Image, pages: list[range], pause: Pause) -> list[bool]:

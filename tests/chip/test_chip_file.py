@@ -11,7 +11,7 @@ from flashprog.units import KIB, MIB
 from tests.chip.fakes import blocks, has_chip_erase, probe, table
 
 MANUAL = Path(__file__).parents[2] / "docs" / "chips.md"
-EXAMPLE = re.search(r"```toml\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
+EXAMPLE = re.search(r"```toml[^\n]*\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
 LEAST = {"version": "1", "name": '"XY25Q32"', "jedec_id": '"a577e5"', "size": '"4M"'}
 
 
