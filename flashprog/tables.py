@@ -1,6 +1,5 @@
 """TOML files that users write, read with errors that name the file, the key and the fix."""
 
-import tomllib
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
@@ -21,6 +20,8 @@ _TYPE_NAMES = {
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:
+    import tomllib  # Most runs read no such file.
+
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

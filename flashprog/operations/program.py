@@ -27,7 +27,7 @@ class Pace:
 
     _COARSEST, _FINEST = 0.16, 0.004
     #: A few pages take far longer than the rest; waiting for those would cost more than it saves.
-    _TOLERATED_STALLS = 0.01
+    _TOLERATED_STALLS = 0.008
 
     def __init__(self, time: Duration, wire_time: float) -> None:
         self.pause = time.typical
@@ -48,9 +48,11 @@ class Pace:
         stalls = sum(before and not after for before, after in pairwise(taken)) / chances
         if stalls <= self._TOLERATED_STALLS:
             self._clean_batches += 1
-            if self._clean_batches > 3:
+            if self._clean_batches > 6:
                 self._step = min(self._step * 2, self._COARSEST)
-            self.pause = max(self.pause * (1 - self._step), 1e-6)
+            # Once the pause is known, a shorter one mostly costs pages, so it is tried less often.
+            if self._step > self._FINEST or self._clean_batches > 3:
+                self.pause = max(self.pause * (1 - self._step), 1e-6)
             return
         self._clean_batches = 0
         if stalls > 0.8:

@@ -1,12 +1,11 @@
 """Write protection, as address ranges."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from flashprog.chip.registers import Access, BlockLocks, LockStyle
-from flashprog.errors import ChipError, FlashprogError, MismatchError, ProtectedError, UsageError
-from flashprog.operations.block_locks import locked_spans, locks_in_use, relock, unlock_all
+from flashprog.errors import ChipError, ProtectedError, UsageError
+from flashprog.operations.block_locks import locked_spans, locks_in_use, unlock_all
 from flashprog.operations.session import Session
 from flashprog.operations.status import Lock, Status, read_status, write_status
 from flashprog.spans import overlap
@@ -96,7 +95,7 @@ def protect(
     if mask:
         status = write_status(session, mask, bits, volatile=volatile, permanent=permanent)
     if locks_in_use(session, status):
-        _lift_block_locks(session)
+        lift_block_locks(session)
         session.bus.notice("the chip sets its block locks again at each power-up")
     if lock is Lock.WP and status.wp_pin_is_data:
         session.bus.notice("QE = 1 makes WP# a data pin, so this lock has no effect until QE is cleared")
@@ -107,57 +106,7 @@ def liftable_bits(session: Session) -> int:
     return session.chip.protection.mask & ~session.chip.status.mask_of(Access.ONE_TIME)
 
 
-def needs_journal(session: Session, protection: ProtectionStatus) -> bool:
-    """Whether to note the protection before it is lifted.
-
-    A volatile lift outlasts a slipped clip, but is noted only where the chip will be known again for sure.
-    """
-    if protection.automatic or protection.block_locks:
-        return False
-    return protection.status.layout.volatile_enable is None or session.unique_id is not None
-
-
-@contextmanager
-def lifted(session: Session, protection: ProtectionStatus) -> Iterator[None]:
-    """Lift all protection for a while, in a way that a power cut undoes where the chip has one."""
-    try:
-        if protection.block_locks:
-            _lift_block_locks(session)
-        else:
-            _write_protection_bits(session, protection.status, 0)
-        yield
-    except BaseException:
-        try:
-            session.wait_for_any_write()
-            _restore(session, protection)
-        except FlashprogError:
-            session.bus.notice("the write protection could not be put back; run the same command again")
-        raise
-    _restore(session, protection)
-
-
-def restore_bits(session: Session, word: int) -> None:
-    """Put back the protection that the status word `word` had."""
-    _write_protection_bits(session, read_status(session), word)
-
-
-def _restore(session: Session, protection: ProtectionStatus) -> None:
-    if protection.block_locks:
-        relock(session, protection.block_locks, list(protection.protected))
-    elif protection.automatic:
-        with suppress(MismatchError):  # Parts that had only some sectors protected now have all.
-            restore_bits(session, protection.status.word)
-    else:
-        restore_bits(session, protection.status.word)
-
-
-def _write_protection_bits(session: Session, status: Status, word: int) -> None:
-    mask = liftable_bits(session)
-    if (status.word ^ word) & mask:
-        write_status(session, mask, word & mask, volatile=status.layout.volatile_enable is not None)
-
-
-def _lift_block_locks(session: Session) -> None:
+def lift_block_locks(session: Session) -> None:
     unlock_all(session)
     after = read_protection(session)
     if after.exact and after.protected:

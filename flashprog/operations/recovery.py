@@ -7,8 +7,9 @@ from flashprog.errors import JournalError
 from flashprog.image.model import Image
 from flashprog.operations.job import Job
 from flashprog.operations.journal import Journal, JournalEntry
+from flashprog.operations.lifting import restore_bits
 from flashprog.operations.ownership import STATUS_AREA, Verdict, judge_entry, read_landmarks, status_word
-from flashprog.operations.protect import liftable_bits, restore_bits
+from flashprog.operations.protect import liftable_bits
 from flashprog.operations.session import Session
 from flashprog.operations.status import Status
 from flashprog.spans import touching

@@ -1,14 +1,12 @@
 """Carrying out a plan so that a cut at any moment loses nothing, and checking the result."""
 
-from collections.abc import Callable, Sequence
-
 from flashprog.errors import MismatchError, StuckCellError
 from flashprog.events import Phase
 from flashprog.image.model import Image
 from flashprog.operations.aliases import Witnesses, check_not_mirrored
 from flashprog.operations.erase import erase
-from flashprog.operations.job import Job
 from flashprog.operations.plan import Need, Plan, Sector
+from flashprog.operations.planner import Planner
 from flashprog.operations.program import program
 from flashprog.operations.read import describe, differences, mismatch_facts
 from flashprog.operations.recovery import Recovery
@@ -21,22 +19,15 @@ _FEW_CELLS = 16
 
 
 class Rewrite:
-    """`before` is what the job's edge sectors held, and `target` what all of its sectors are to hold."""
+    """`before` is what the job's edge sectors held."""
 
-    def __init__(
-        self,
-        job: Job,
-        recovery: Recovery,
-        before: Image,
-        target: Image,
-        replan: Callable[[Sequence[Sector]], Plan],
-    ) -> None:
-        self._job = job
-        self._memory = job.memory
+    def __init__(self, planner: Planner, recovery: Recovery, before: Image) -> None:
+        self._planner = planner
+        self._job = planner.job
+        self._memory = planner.job.memory
+        self._target = planner.target
         self._recovery = recovery
         self._before = before
-        self._target = target
-        self._replan = replan
         self.erased = 0
         self.programmed = 0
 
@@ -59,7 +50,7 @@ class Rewrite:
             if not repairs_left:
                 raise self._failure(wrong)
             bad = set(touching(sectors, wrong.spans))
-            plan = self._replan(
+            plan = self._planner.plan(
                 [
                     judge(self._memory, span, wrong, self._target)
                     if span in bad

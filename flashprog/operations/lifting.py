@@ -1,0 +1,79 @@
+"""Lifting protection that is in a job's way, and putting it back."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from flashprog.errors import FlashprogError, MismatchError, ProtectedError
+from flashprog.operations.block_locks import relock
+from flashprog.operations.protect import ProtectionStatus, lift_block_locks, liftable_bits
+from flashprog.operations.session import Session
+from flashprog.operations.status import Lock, Status, locked, read_status, write_status
+from flashprog.spans import touching
+from flashprog.units import format_spans
+
+
+def obstacle(protection: ProtectionStatus, changing: list[range], unprotect: bool) -> ProtectedError | None:
+    """Why a job that changes these sectors, some of them protected, cannot go ahead; None if it can."""
+    ranges = format_spans(touching(protection.protected, changing))
+    message = f"{'' if protection.exact else 'some of '}{ranges} is write-protected"
+    if not protection.block_locks and protection.lock in (Lock.POWER_CYCLE, Lock.FOREVER):
+        lock = locked(protection.lock)
+        return ProtectedError(f"{message}, and {lock.message}", lock.hint)
+    if unprotect or protection.automatic:
+        return None
+    needs_pin = protection.lock is Lock.WP and not protection.status.wp_pin_is_data
+    return ProtectedError(
+        message,
+        "Add --unprotect to lift the protection for this job and put it back afterwards."
+        + " The status register is locked while WP# is low, so that pin must be high." * needs_pin,
+    )
+
+
+def needs_journal(session: Session, protection: ProtectionStatus) -> bool:
+    """Whether to note the protection before it is lifted.
+
+    A volatile lift outlasts a slipped clip, but is noted only where the chip will be known again for sure.
+    """
+    if protection.automatic or protection.block_locks:
+        return False
+    return protection.status.layout.volatile_enable is None or session.unique_id is not None
+
+
+@contextmanager
+def lifted(session: Session, protection: ProtectionStatus) -> Iterator[None]:
+    """Lift all protection for a while, in a way that a power cut undoes where the chip has one."""
+    try:
+        if protection.block_locks:
+            lift_block_locks(session)
+        else:
+            _write_protection_bits(session, protection.status, 0)
+        yield
+    except BaseException:
+        try:
+            session.wait_for_any_write()
+            _restore(session, protection)
+        except FlashprogError:
+            session.bus.notice("the write protection could not be put back; run the same command again")
+        raise
+    _restore(session, protection)
+
+
+def restore_bits(session: Session, word: int) -> None:
+    """Put back the protection that the status word `word` had."""
+    _write_protection_bits(session, read_status(session), word)
+
+
+def _restore(session: Session, protection: ProtectionStatus) -> None:
+    if protection.block_locks:
+        relock(session, protection.block_locks, list(protection.protected))
+    elif protection.automatic:
+        with suppress(MismatchError):  # Parts that had only some sectors protected now have all.
+            restore_bits(session, protection.status.word)
+    else:
+        restore_bits(session, protection.status.word)
+
+
+def _write_protection_bits(session: Session, status: Status, word: int) -> None:
+    mask = liftable_bits(session)
+    if (status.word ^ word) & mask:
+        write_status(session, mask, word & mask, volatile=status.layout.volatile_enable is not None)
