@@ -108,7 +108,8 @@ def output_file(target: StrPath | BinaryIO) -> Iterator[BinaryIO]:
 def scratch_file() -> BinaryIO:
     from tempfile import TemporaryFile  # Slow to import.
 
-    return TemporaryFile()
+    file: BinaryIO = TemporaryFile()  # type: ignore[assignment, unused-ignore]  # A wrapper on Windows.
+    return file
 
 
 def _is_special(path: Path) -> bool:
