@@ -161,13 +161,13 @@ def _only_bridge() -> Bridge:
     automatic = [bridge for bridge in bridges if bridge.automatic]
     if len(automatic) == 1:
         return automatic[0]
-    choices = "; ".join(
-        f"-p {bridge.programmer} ({bridge.problem or bridge.description})" for bridge in bridges
+    choices = "".join(
+        f"\n  -p {bridge.programmer}  {bridge.problem or bridge.description}" for bridge in bridges
     )
     if automatic:
-        raise UsageError("several bridges are attached", f"Choose one: {choices}.")
+        raise UsageError("several bridges are attached", f"Choose one:{choices}")
     if bridges:
-        raise BridgeAbsentError("no bridge can be used without being named", f"Attached: {choices}.")
+        raise BridgeAbsentError("no bridge can be used without being named", f"Attached:{choices}")
     raise BridgeAbsentError(
         "no bridge found",
         "Plug in an FT232H, CH341A or CH347, or name another with -p. To try things out, use -p sim.",

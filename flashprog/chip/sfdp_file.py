@@ -1,15 +1,23 @@
 """SFDP dumps on disk."""
 
+import os
 import re
+from typing import BinaryIO
 
 from flashprog.chip.sfdp import Sfdp, parse_sfdp
 from flashprog.errors import FileError
 from flashprog.files import StrPath, decode_text, read_bytes
+from flashprog.units import MIB, format_size
 
 
-def load_sfdp(path: StrPath) -> Sfdp:
-    """Decode a dump that is binary, or bytes in hex with any spacing."""
-    dump = read_bytes(path)
+def load_sfdp(path: StrPath | BinaryIO) -> Sfdp:
+    """Decode a file or a stream that is binary, or bytes in hex with any spacing."""
+    if isinstance(path, str | os.PathLike):
+        dump = read_bytes(path)
+    else:
+        dump, path = path.read(MIB + 1), "the input"
+        if len(dump) > MIB:
+            raise FileError(f"{path} is larger than the limit of {format_size(MIB)}")
     if not dump.startswith(b"SFDP"):
         try:
             dump = bytes.fromhex(re.sub(r"(?i)#.*|0x|,", " ", decode_text(dump, path)))

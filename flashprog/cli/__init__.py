@@ -79,6 +79,19 @@ def _dispatch(words: list[str], app: App) -> object:
 _YES = ("1", "true", "t", "yes", "y", "on")
 
 
+#: What other tools call our options.
+_OTHER_NAMES = {
+    "--length": ("--size", "--len"),
+    "--offset": ("--address", "--addr", "--start"),
+    "-V": ("-v",),
+}
+
+
+def _meant_option(error: click.NoSuchOption) -> str | None:
+    own = [flag for param in error.ctx.command.params for flag in param.opts] if error.ctx else []
+    return next((flag for flag in own if error.option_name in _OTHER_NAMES.get(flag, ())), None)
+
+
 def _as_error(exception: BaseException, app: App) -> FlashprogError:
     match exception:
         case FlashprogError():
@@ -86,6 +99,8 @@ def _as_error(exception: BaseException, app: App) -> FlashprogError:
         case click.exceptions.NoArgsIsHelpError():
             app.console.remark(exception.ctx.get_help() + "\n")
             return UsageError("no command was given")
+        case click.NoSuchOption() if meant := _meant_option(exception):
+            return UsageError(f"no such option {exception.option_name!r}", f"Did you mean {meant}?")
         case click.UsageError():
             path = exception.ctx.command_path if exception.ctx else "flashprog"
             message = exception.format_message()

@@ -1,17 +1,18 @@
 """What all commands share: the common options, the open chip, and the one result of a run."""
 
 import json
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import flashprog
-from flashprog.cli.console import Console
+from flashprog.cli.console import Console, fitted
 from flashprog.cli.signals import stop_on_termination
 from flashprog.errors import ChipState, FlashprogError, MismatchError, UsageError
 from flashprog.events import Event, Progress
-from flashprog.units import format_size
+from flashprog.units import format_frequency, format_size
 
 _STATES = {
     ChipState.UNTOUCHED: "The chip is untouched.",
@@ -53,13 +54,16 @@ class App:
     @contextmanager
     def driving(self) -> Iterator[dict[str, Any]]:
         """While a bridge is in use. Gives the arguments that every way of opening one takes."""
-        announce = "stopping at a safe point; Ctrl-C again stops at once"
         speed = min((hertz for _, hertz in self._translated() if hertz), default=self.speed)
         try:
-            with stop_on_termination(self.stop, lambda: self.note(announce)):
+            with stop_on_termination(self.stop, self._announce_stop):
                 yield {"speed": speed, "on_event": self.on_event, "stop": self.stop}
         finally:
             self.console.end_bar()
+
+    def _announce_stop(self) -> None:
+        self.console.wipe_line()
+        self.note("Stopping at a safe point; Ctrl-C again stops at once.")
 
     @contextmanager
     def flash(self, *, announce: bool = True) -> Iterator["flashprog.Flash"]:
@@ -69,7 +73,12 @@ class App:
             self.report(chip=chip_json(chip, flash.unique_id))
             if announce:
                 self.note(f"Found {chip.name}, {format_size(chip.size)}, on {flash.bridge.description}.")
-            yield flash
+            self.step(f"opened -p {flash.bridge.programmer}")
+            self.step(f"JEDEC ID {chip.jedec_id}, unique ID {flash.unique_id or 'none'}")
+            try:
+                yield flash
+            finally:
+                self.step(f"ended at a clock of {format_frequency(flash.clock)}")
 
     def on_event(self, event: Event, label: str = "") -> None:
         if not isinstance(event, Progress):
@@ -77,14 +86,19 @@ class App:
             self._warnings.append(message)
             self.console.warn(message)
         elif not self.quiet:
-            if self.verbose and not event.done:
-                self.note(f"{label} {event.phase}: {format_size(event.total)}".lstrip())
+            if not event.done:
+                self.step(f"{label} {event.phase}: {format_size(event.total)}".lstrip())
             self.console.show(event, label)
 
     def note(self, text: str) -> None:
         """A message on the side."""
         if not self.quiet:
             self.console.remark(text)
+
+    def step(self, text: str) -> None:
+        """A message for -V, with the time since the start."""
+        if self.verbose:
+            self.note(f"[{self.console.seconds:6.2f} s] {text}")
 
     def report(self, **keys: object) -> None:
         """Add to the object that --json prints."""
@@ -100,7 +114,7 @@ class App:
         """An account of work that was done, which -q leaves out."""
         self.report(**keys)
         if not self.json and not self.quiet:
-            self.console.say(text)
+            self.console.say(fitted(text, sys.stdout))
 
     def succeed(self) -> int:
         self._print_json(None)

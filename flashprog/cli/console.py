@@ -4,26 +4,29 @@ import os
 import re
 import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import click
 
 from flashprog.events import Progress
 
 if TYPE_CHECKING:
-    from tqdm import tqdm
+    from flashprog.cli.bar import Bar
 
 #: A job that is over by then gets no bar.
 _BAR_DELAY = 0.25
+#: A table's last column is not squeezed below this.
+_NARROWEST_COLUMN = 20
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Console:
     def __init__(self) -> None:
-        self._bars: dict[str, tqdm[Any]] = {}
+        self._bars: dict[str, Bar] = {}
         self._start = time.monotonic()
 
     def say(self, text: str) -> None:
@@ -34,20 +37,33 @@ class Console:
         self._print(sys.stdout, styled)
 
     def remark(self, text: str) -> None:
-        self._print(sys.stderr, printable(text))
+        self._print(sys.stderr, fitted(printable(text), sys.stderr))
 
     def warn(self, text: str, label: str = "warning", colour: str = "yellow") -> None:
-        self._print(sys.stderr, f"{click.style(label + ':', colour, bold=True)} {printable(text)}")
+        rest = fitted(f"{label}: {printable(text)}", sys.stderr).removeprefix(f"{label}:")
+        self._print(sys.stderr, click.style(f"{label}:", colour, bold=True) + rest)
+
+    def wipe_line(self) -> None:
+        """Take away the ^C that a terminal echoes."""
+        if sys.stderr.isatty():
+            with suppress(OSError):
+                click.echo(f"\r{' ' * (width(sys.stderr) - 1)}\r", sys.stderr, nl=False)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
 
     def show(self, progress: Progress, label: str = "") -> None:
         """Draw a bar, one for each label."""
-        if not sys.stderr.isatty() or time.monotonic() - self._start < _BAR_DELAY:
+        if not sys.stderr.isatty() or self.seconds < _BAR_DELAY:
             return
         name = f"{printable(label)} {progress.phase:7}".lstrip()
         with suppress(OSError):
             bar = self._bars.get(label)
             if bar is None:
-                bar = self._bars[label] = _new_bar(name, progress)
+                from flashprog.cli.bar import Bar  # Slow to import.
+
+                bar = self._bars[label] = Bar(name, progress)
             elif bar.desc != name or bar.total != progress.total or progress.done < bar.n:
                 bar.set_description_str(name, refresh=False)
                 bar.initial = 0
@@ -58,6 +74,7 @@ class Console:
         if (bar := self._bars.pop(label, None)) is not None:
             with suppress(OSError):
                 bar.close()
+                click.echo("\r", sys.stderr, nl=False)  # tqdm returns the cursor only after the top bar.
 
     def _print(self, stream: TextIO, text: str) -> None:
         encoding = stream.encoding or "utf-8"
@@ -70,36 +87,47 @@ class Console:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _new_bar(name: str, progress: Progress) -> "tqdm[Any]":
-    from threading import RLock
-
-    from tqdm import tqdm  # Slow to import.
-
-    tqdm.set_lock(RLock())  # Its own lock would bring in multiprocessing.
-    return tqdm(
-        desc=name,
-        total=progress.total,
-        initial=progress.done,
-        unit="iB",
-        unit_scale=True,
-        unit_divisor=1024,
-        miniters=1,
-        leave=False,
-        dynamic_ncols=True,
-        bar_format="{desc} {percentage:3.0f}% |{bar}| {rate_noinv_fmt}, {remaining} left",
-    )
-
-
 def printable(text: str) -> str:
     """Names from files and chips must not be able to steer the terminal."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
-def width() -> int:
+def width(stream: TextIO | None = None) -> int:
+    """Of the terminal. Standard error may be on one while standard output is piped."""
+    if stream and "COLUMNS" not in os.environ:
+        with suppress(OSError, ValueError):
+            return os.get_terminal_size(stream.fileno()).columns or width()
     return shutil.get_terminal_size().columns
+
+
+def fitted(text: str, stream: TextIO) -> str:
+    """On a terminal, long lines break between words. A pipe gets them whole."""
+    if not stream.isatty():
+        return text
+    return "\n".join(_fill(line, width(stream)) for line in text.split("\n"))
+
+
+def _fill(line: str, columns: int, first: str = "", later: str = "") -> str:
+    """Paths, options and address ranges are never split."""
+    if len(first + line) <= columns:
+        return first + line
+    return textwrap.fill(
+        line,
+        columns,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def table(rows: Iterable[Sequence[object]]) -> str:
     cells = [[printable(str(cell)).replace("\n", "\\n") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    if not sys.stdout.isatty():
+        return "\n".join(lines)
+    columns, indent = width(sys.stdout), sum(widths[:-1]) + 2 * len(widths[:-1])
+    if columns - indent < _NARROWEST_COLUMN:
+        return "\n".join(_fill(line, columns, later="    ") for line in lines)
+    return "\n".join(_fill(line[indent:], columns, line[:indent], " " * indent) for line in lines)

@@ -21,7 +21,7 @@ from flashprog.cli.selection import (
 )
 from flashprog.errors import MismatchError, StoppedError, UsageError
 from flashprog.events import Notice
-from flashprog.spans import common, total
+from flashprog.spans import common, merge, total
 from flashprog.units import format_frequency, format_size, format_spans
 
 _change_options = stacked(
@@ -96,6 +96,7 @@ def erase(
     """Erase a range, or the whole chip.
 
     The range need not be aligned: the bytes around it are kept. The result is verified.
+    With no range and no --all, it asks first.
 
     \b
     Examples:
@@ -108,7 +109,7 @@ def erase(
     if not (everything or selection.has_range or dry_run):
         if not (sys.stdin.isatty() and sys.stderr.isatty()):
             raise UsageError("no range was given", "To erase the whole chip from a script, add --all.")
-        if not click.confirm("Erase the whole chip?", err=True):
+        if not _confirmed("Erase the whole chip?"):
             raise StoppedError("nothing was erased")
     with app.flash() as flash:
         result = flash.erase(only=selection.spans(flash), unprotect=unprotect, backup=backup, dry_run=dry_run)
@@ -149,6 +150,14 @@ def blank_check(app: App, /, **options: Any) -> None:
 
 
 COMMANDS = [read, write, erase, verify, blank_check]
+
+
+def _confirmed(question: str) -> bool:
+    try:
+        return click.confirm(question, err=True)
+    except click.Abort:  # Ctrl-C, or the end of the input.
+        click.echo(err=True)
+        return False
 
 
 def output(app: App, file: str) -> Any:
@@ -196,7 +205,8 @@ def account_write(
     app: App, flash: "flashprog.Flash", result: "flashprog.WriteResult", image: "flashprog.Image | None"
 ) -> None:
     app.report(**_range_json(result.spans, flash), **write_json(result))
-    counts = {"erased": result.erased, "programmed": result.programmed, "already right": result.unchanged}
+    same = "already right" if image else "already blank"
+    counts = {"erased": result.erased, "programmed": result.programmed, same: result.unchanged}
     work = ", ".join(f"{format_size(count)} {what}" for what, count in counts.items() if count)
     kept = f"; the other {format_size(result.kept)} of the chip kept" if result.kept else ""
     if result.dry_run:
@@ -205,6 +215,8 @@ def account_write(
         if result.refusal:
             raise result.refusal
         return
+    app.step(f"planned to erase {format_spans(merge(result.plan.erased))}")
+    app.step(f"planned to program {format_spans(merge(result.plan.programs))}")
     lines = [
         "Finished a job that had been cut short." * result.resumed,
         f"The backup is in {result.backup}." if result.backup else "",

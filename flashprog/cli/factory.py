@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from flashprog.cli.app import App, chip_json, describe_error, error_json
+from flashprog.cli.console import fitted
 from flashprog.cli.options import FILE, Command, Group, permanent
 from flashprog.errors import FlashprogError, StoppedError, UsageError
 from flashprog.events import Notice, Progress
@@ -47,7 +49,7 @@ _FAIL = """
     metavar="SECONDS",
     help="How long a chip must sit steadily in the loop. By default, 0.5.",
 )
-@click.option("--dry-run", is_flag=True, help="Show the steps. Changes nothing and uses up no number.")
+@click.option("--dry-run", is_flag=True, help="Show the steps. Changes nothing and uses up no value.")
 @permanent
 @click.pass_obj
 def run(
@@ -109,7 +111,9 @@ def ledger() -> None:
 @click.option("-o", "--output", type=FILE, metavar="FILE", help="Write to this file, not to standard output.")
 @click.pass_obj
 def export(app: App, file: str, output: str | None) -> None:
-    """Print every attempt in the ledger FILE as CSV, or as JSON with --json.
+    """Print every attempt in the ledger FILE.
+
+    The format is CSV, or JSON with --json.
 
     \b
     Example:
@@ -198,7 +202,7 @@ def _tell(app: App, unit: "Unit", dry_run: bool, *, with_error: bool, always: bo
     lines = ["  ".join(filter(None, [verdict, *facts, "" if dry_run else f"{unit.seconds:.1f} s"]))]
     if dry_run or app.verbose:
         lines += (f"  {number}. {step}" for number, step in enumerate(unit.steps, 1))
-    (app.show if dry_run or always or unit.error else app.done)("\n".join(lines))
+    (app.show if dry_run or always or unit.error else app.done)(fitted("\n".join(lines), sys.stdout))
     if unit.error and with_error:
         app.console.warn(f"{unit.label}: {describe_error(unit.error)}".removeprefix(": "), "error", "red")
 

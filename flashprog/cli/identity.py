@@ -1,5 +1,6 @@
 """Commands that tell what is there: bridges, the chip, its tables, the catalogue."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -100,7 +101,10 @@ def chips(app: App, text: tuple[str, ...]) -> None:
 
 @click.command(cls=Command)
 @click.option(
-    "--file", type=FILE, metavar="DUMP", help="Decode a dump, binary or hex, instead of the chip's."
+    "--file",
+    type=FILE,
+    metavar="DUMP",
+    help="Decode a dump, binary or hex, not the chip's; - is standard input.",
 )
 @click.option("--save", type=FILE, metavar="FILE", help="Also save the table's bytes; - prints only those.")
 @click.pass_obj
@@ -114,7 +118,7 @@ def sfdp(app: App, file: str | None, save: str | None) -> None:
     """
     target = save and output(app, save)
     if file:
-        decoded = flashprog.load_sfdp(file)
+        decoded = flashprog.load_sfdp(sys.stdin.buffer if file == "-" else file)
     else:
         with app.flash() as flash:
             if flash.chip.sfdp is None:

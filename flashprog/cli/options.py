@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
+from click.shell_completion import CompletionItem
 
 from flashprog.errors import UsageError
 from flashprog.units import parse_frequency, parse_number
@@ -51,6 +52,19 @@ def _parse_voltage(text: str) -> float:
     return float(f"{match[1]}.{match[2] or 0}")
 
 
+def _parse_speed(text: str) -> int:
+    hertz = parse_frequency(text)
+    if hertz < 1000 and text.strip()[-1].isdigit():  # A forgotten unit would make a read last for hours.
+        raise UsageError(f"{text!r} has no unit", f"For megahertz, write {text.strip()}M.")
+    return hertz
+
+
+def _complete_programmer(ctx: click.Context, param: click.Parameter, incomplete: str) -> list[str]:
+    from flashprog.entry_points import installed_drivers
+
+    return sorted(name for name in installed_drivers() if name.startswith(incomplete))
+
+
 NUMBER = Parsed("N", parse_number)
 FILE = _File(readable=False, allow_dash=True)
 
@@ -63,6 +77,7 @@ _COMMON: list[tuple[list[str], dict[str, Any]]] = [
         {
             "type": Parsed("NAME[:KEY=VALUE,...]", str),
             "multiple": True,
+            "shell_complete": _complete_programmer,
             "help": "The bridge: ft232h, ft2232h, ft4232h, tigard, icebreaker, ch341a, ch347, serprog, "
             "spidev or sim. By default, the one that is attached.",
         },
@@ -70,7 +85,7 @@ _COMMON: list[tuple[list[str], dict[str, Any]]] = [
     (["-c", "--chip", "chip"], {"metavar": "NAME", "help": "The part, where several share an ID."}),
     (
         ["--speed", "speed"],
-        {"type": Parsed("HZ", parse_frequency), "help": "The fastest clock to try, such as 15M."},
+        {"type": Parsed("HZ", _parse_speed), "help": "The fastest clock to try, such as 15M."},
     ),
     (
         ["--voltage", "voltage"],
@@ -82,7 +97,7 @@ _COMMON: list[tuple[list[str], dict[str, Any]]] = [
     ),
     (["--json", "json"], {"is_flag": True, "help": "Print the result as one JSON object."}),
     (["-q", "--quiet", "quiet"], {"is_flag": True, "help": "No progress and no summary."}),
-    (["-V", "--verbose", "verbose"], {"is_flag": True, "help": "Tell each step."}),
+    (["-V", "--verbose", "verbose"], {"is_flag": True, "help": "Tell each step, and when it began."}),
 ]
 
 
@@ -116,9 +131,37 @@ class Command(click.Command):
                 "`flashprog --help` lists the options that every command takes, such as -p and --json."
             )
 
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        """The common options too, which a command's help leaves out."""
+        hidden = [param for param in self.params if isinstance(param, click.Option) and param.hidden]
+        flags = [
+            flag for param in hidden for flag in param.opts if incomplete and flag.startswith(incomplete)
+        ]
+        return super().shell_complete(ctx, incomplete) + list(map(CompletionItem, flags))
+
+
+#: What other tools call our commands.
+_OTHER_NAMES = {
+    "read": ("backup", "dump", "save"),
+    "write": ("flash", "program", "burn", "upload"),
+    "probe": ("info", "id", "identify", "detect"),
+    "verify": ("compare", "check"),
+}
+
 
 class Group(Command, click.Group):
     command_class = Command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in self.commands and not ctx.resilient_parsing:
+            word, rest = args[0], args[1:]
+            meant = [*rest, "--help"] if word == "help" else ["set", *args] if "=" in word else []
+            meant = meant or [name for name, others in _OTHER_NAMES.items() if word.lower() in others]
+            if meant and meant[0] in (*self.commands, "--help"):
+                raise UsageError(f"no such command {word!r}", f"Try `{ctx.command_path} {' '.join(meant)}`.")
+        return super().resolve_command(ctx, args)
 
 
 def stacked(*decorators: Callable[[F], F]) -> Callable[[F], F]:

@@ -162,7 +162,7 @@ def _parse_hex(text: str) -> bytes:
 @permanent
 @click.pass_obj
 def raw(app: App, frames: tuple[bytes, ...], count: int, no_wake: bool, permanent: bool) -> None:
-    """Send bytes of your own. Nothing is checked or journalled.
+    """Send bytes of your own. Nothing is verified or journalled.
 
     Each HEX is one frame, with its own chip select. The chip need not be a known one.
 

@@ -1,16 +1,18 @@
 """The options that say which addresses and which files a command is about."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import click
 
 import flashprog
 from flashprog.cli.options import FILE, NUMBER, Parsed, stacked
-from flashprog.errors import UsageError
+from flashprog.errors import FileError, UsageError
 from flashprog.units import parse_number
 
 
@@ -138,6 +140,9 @@ def load_all(names: Sequence[str], **loading: Any) -> list["flashprog.ImageFile"
 def _load_placed(
     words: Sequence[str], offset: int | None, loading: dict[str, Any]
 ) -> list[tuple["flashprog.ImageFile", int | None]]:
+    for before, word in pairwise(words):
+        if re.fullmatch(r"(?i)0x[0-9a-f]+|\d+", word) and not os.path.lexists(word):
+            raise FileError(f"there is no file {word}", f"If that is an address, write {before}@{word}.")
     places = list(map(_split_offset, words))
     if offset is not None and (len(places) > 1 or any(own is not None for _, own in places)):
         raise UsageError(

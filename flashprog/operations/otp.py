@@ -35,10 +35,10 @@ def span_in(memory: SecurityMemory, number: int, offset: int, length: int | None
     whole = memory.span_of(number)
     length = len(whole) - offset if length is None else length
     if offset < 0 or length <= 0 or offset + length > len(whole):
-        raise UsageError(
-            f"security register {number} holds {format_size(len(whole))}, "
-            f"so {format_size(max(length, 0))} at offset {offset} cannot be in it"
-        )
+        holds = f"security register {number} holds {format_size(len(whole))}"
+        if offset not in range(len(whole)):
+            raise UsageError(f"{holds}, so it has no offset {offset}", f"The last is {len(whole) - 1}.")
+        raise UsageError(f"{holds}, so {format_size(length)} at offset {offset} cannot be in it")
     return whole[offset : offset + length]
 
 

@@ -75,7 +75,14 @@ def _transfer(*names: str, help: str) -> Callable[[F], F]:
     "-i", "--include", "--image", metavar="NAME[:FILE]", multiple=True, help="A region; may be repeated."
 )
 @click.option("-n", "--noverify", is_flag=True, help="Do not read back what was written.")
-@click.option("-N", "--noverify-all", "--progress", is_flag=True, expose_value=False, help="Always so.")
+@click.option(
+    "-N",
+    "--noverify-all",
+    "--progress",
+    is_flag=True,
+    expose_value=False,
+    help="Accepted, and changes nothing.",
+)
 @click.option("--wp-status", is_flag=True, help="Show the protection.")
 @click.option("--wp-list", is_flag=True, help="List the ranges that can be protected.")
 @click.option("--wp-range", type=Parsed("START,LENGTH", parse_range), help="Protect this; 0,0 for nothing.")

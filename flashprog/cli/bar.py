@@ -1,0 +1,38 @@
+"""One progress bar. tqdm is slow to import, so this module is loaded only when a bar is due."""
+
+from threading import RLock
+from typing import Any
+
+from tqdm import tqdm
+
+from flashprog.events import Progress
+
+#: An echoed ^C must fit beside the bar, or the line wraps and the old bar stays on the screen.
+_MARGIN = len("^C")
+
+tqdm.set_lock(RLock())  # Its own lock would bring in multiprocessing.
+
+
+class Bar(tqdm):  # type: ignore[type-arg]  # Generic only in the stubs.
+    def __init__(self, name: str, progress: Progress) -> None:
+        super().__init__(
+            desc=name,
+            total=progress.total,
+            initial=progress.done,
+            unit="iB",
+            unit_scale=True,
+            unit_divisor=1024,
+            miniters=1,
+            leave=False,
+            dynamic_ncols=True,
+            bar_format="{desc} {percentage:3.0f}% |{bar}| {rate_noinv_fmt}, {remaining} left",
+        )
+
+    def __str__(self) -> str:
+        facts: dict[str, Any] = dict(self.format_dict)
+        if not facts["rate"] and facts["n"] == facts["initial"]:  # Nothing to reckon with yet.
+            facts["bar_format"] = facts["bar_format"].partition(" {rate")[0]
+        columns = facts["ncols"] = facts["ncols"] and facts["ncols"] - _MARGIN
+        if columns and columns < len(self.desc) + len(" 100% |12345| 1.00MiB/s, 00:00 left"):
+            facts["bar_format"] = facts["bar_format"].replace(" |{bar}|", "")
+        return str(self.format_meter(**facts)).replace("kiB/s", "KiB/s")

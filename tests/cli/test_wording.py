@@ -1,0 +1,85 @@
+"""What a newcomer sees: hints after slips, -V, completion, and narrow terminals."""
+
+import io
+import re
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import pytest
+from click.shell_completion import ShellComplete
+
+from flashprog.cli import main, root
+from tests.support import run
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("line", "told"),
+    [
+        ("help write", "`flashprog write --help`"),
+        ("backup old.bin", "`flashprog read`"),
+        ("status QE=1", "`flashprog status set QE=1`"),
+        ("read out.bin --size 4K", "Did you mean --length?"),
+        ("probe -v", "Did you mean -V?"),
+        ("probe --speed 15", "write 15M"),
+        ("write app.bin 0x1000", "app.bin@0x1000"),
+        ("otp erase --register 0 --offset 5000", "no offset 5000\nThe last is 1023."),
+    ],
+)
+def test_a_slip_is_answered_with_what_to_type(line, told):
+    result = run("-p", "sim", *line.split())
+    assert result.code == 2
+    assert told in result.err
+
+
+def test_sfdp_reads_standard_input(monkeypatch):
+    table = run("sfdp", "-p", "sim", "--save", "-").stdout
+    for dump in (table, table.hex(" ").encode("utf-16")):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(dump)))
+        assert run("sfdp", "--file", "-", "--json").json["sfdp"]["raw"] == table.hex()
+
+
+def test_verbose_tells_the_chip_the_phases_and_the_plan():
+    Path("app.bin").write_bytes(bytes(256))
+    told = run("-p", "sim", "-V", "write", "app.bin@0x1000").err
+    steps = "\n".join(re.findall(r"(?m)^\[ *[\d.]+ s\] (.*)", told))
+    for fact in ("JEDEC ID c84015", "program: 256 bytes", "program 0x001000-0x0010ff", "30 MHz"):
+        assert fact in steps
+
+
+@pytest.mark.parametrize("line", ["doctor", "status", "probe", "chips GD25Q16", "protect set --length 5K"])
+def test_a_narrow_terminal_gets_the_same_words_in_lines_that_fit(line, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "45")
+    monkeypatch.setenv("NO_COLOR", "1")
+    monkeypatch.setattr("flashprog.cli.console._BAR_DELAY", float("inf"))
+    words, screen = ["-p", "sim:file=chip.bin", *line.split()], Terminal()
+    with redirect_stdout(screen), redirect_stderr(screen):
+        main(words)
+    piped = run(*words)
+    assert screen.getvalue().split() == (piped.err + piped.out).split()
+    assert max(map(len, screen.getvalue().splitlines())) <= 45
+
+
+def test_ctrl_c_at_the_erase_prompt_says_that_nothing_was_erased(monkeypatch):
+    def interrupt(prompt):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sys, "stdin", Terminal())
+    monkeypatch.setattr("click.termui.visible_prompt_func", interrupt)
+    with redirect_stderr(Terminal()) as screen:
+        assert main(["-p", "sim", "erase"]) == 130
+    assert "nothing was erased" in screen.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("words", "start", "offered"),
+    [(["-p"], "ch34", ["ch341a", "ch347"]), (["write"], "--vol", ["--voltage"])],
+)
+def test_completion_offers_bridges_and_common_options(words, start, offered):
+    completions = ShellComplete(root, {}, "flashprog", "").get_completions(words, start)
+    assert [item.value for item in completions] == offered
