@@ -1,18 +1,19 @@
 """The ways in: open a chip, examine one that may not open, or send frames to one that is not identified."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from threading import Event as Flag
 
 from flashprog.errors import BridgeError, FlashprogError, LinkError, StoppedError, UsageError
 from flashprog.events import Listener
 from flashprog.files import StrPath
-from flashprog.flash import Flash, is_low
+from flashprog.flash import Flash
 from flashprog.operations.bus import Bus
 from flashprog.operations.control import check_frames, send_frames
 from flashprog.operations.doctor import Diagnosis, Finding, Level, examine
 from flashprog.operations.journal import Journal
 from flashprog.operations.session import Session
+from flashprog.operations.voltage import voltage_warning
 from flashprog.operations.wake import wake as wake_chip
 from flashprog.transport import Frame, Transport, open_transport
 
@@ -36,7 +37,7 @@ def open(
     """
     with ExitStack() as stack:
         session = Session(Bus(_bridge(programmer, stack), speed, on_event, stop), chip, chip_files)
-        for remark in (*session.chip.remarks, *_voltage_warnings(session, voltage)):
+        for remark in filter(None, (*session.chip.remarks, voltage_warning(session.chip, voltage))):
             session.bus.notice(remark)
         stack.pop_all()
     return Flash(session, Journal(journal_dir), voltage, owns_bridge=not isinstance(programmer, Transport))
@@ -47,6 +48,7 @@ def doctor(
     *,
     chip: str | None = None,
     speed: int | None = None,
+    voltage: float | None = None,
     chip_files: Iterable[StrPath] = (),
     journal_dir: StrPath | None = None,
     on_event: Listener | None = None,
@@ -61,7 +63,7 @@ def doctor(
             bridge = bus.transport.bridge
             findings.append(Finding("bridge", Level.OK, f"{bridge.description} (-p {bridge.programmer})"))
             session = Session(bus, chip, chip_files)
-            for finding in examine(session, Journal(journal_dir)):
+            for finding in examine(session, Journal(journal_dir), voltage):
                 findings.append(finding)  # One by one, so that an error keeps those before it.
     except (UsageError, StoppedError):
         raise
@@ -101,11 +103,3 @@ def _bridge(programmer: str | Transport | None, stack: ExitStack) -> Transport:
     transport = open_transport(programmer)
     stack.callback(transport.close)
     return transport
-
-
-def _voltage_warnings(session: Session, voltage: float | None) -> Iterator[str]:
-    chip = session.chip
-    if chip.is_1v8_only and not is_low(voltage):
-        yield f"{chip.name} is a 1.8 V part: 3.3 V can damage it. Use an adapter, and give --voltage 1.8"
-    elif chip.voltage and voltage and not chip.voltage[0] <= voltage <= chip.voltage[1]:
-        yield "{} takes {:g} to {:g} V, not {:g} V".format(chip.name, *chip.voltage, voltage)

@@ -108,8 +108,7 @@ def output_file(target: StrPath | BinaryIO) -> Iterator[BinaryIO]:
 def scratch_file() -> BinaryIO:
     from tempfile import TemporaryFile  # Slow to import.
 
-    file: BinaryIO = TemporaryFile()  # type: ignore[assignment, unused-ignore]  # A wrapper on Windows.
-    return file
+    return TemporaryFile()  # type: ignore[return-value, unused-ignore]  # A wrapper on Windows.
 
 
 def _is_special(path: Path) -> bool:

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import BinaryIO, Literal, Self
 
 from flashprog.chip.model import Chip
-from flashprog.errors import FileError, JournalError, UsageError, VoltageError
+from flashprog.errors import FileError, JournalError, UsageError
 from flashprog.files import StrPath, output_file
 from flashprog.image.fit import check_fits
 from flashprog.image.formats import Format, format_for_name
@@ -24,6 +24,7 @@ from flashprog.operations.restore import restore
 from flashprog.operations.save import ReadResult, save
 from flashprog.operations.session import Session
 from flashprog.operations.status import Lock, Status
+from flashprog.operations.voltage import check_voltage
 from flashprog.operations.write import WriteResult, write
 from flashprog.spans import merge
 from flashprog.transport import Bridge
@@ -281,11 +282,8 @@ class Flash:
     @contextmanager
     def _writing(self, dry_run: bool = False) -> Iterator[None]:
         with self._operation(writes=True):
-            if self.chip.is_1v8_only and not dry_run and not is_low(self._voltage):
-                raise VoltageError(
-                    f"{self.chip.name} is a 1.8 V part, and most bridges drive 3.3 V or more",
-                    "Put a 1.8 V adapter between them, and confirm that with --voltage 1.8.",
-                )
+            if not dry_run:
+                check_voltage(self.chip, self._voltage)
             yield
 
     def _placed(self, data: Bytes | Image, offset: int) -> Image:
@@ -301,7 +299,3 @@ class Flash:
         if offset or length is not None:
             raise UsageError("give either an offset and a length, or `only`, but not both")
         return within_chip(merge(only), self.chip.size)
-
-
-def is_low(voltage: float | None) -> bool:
-    return voltage is not None and voltage < 2.1

@@ -43,7 +43,8 @@ def format_size(size: int) -> str:
 
 def format_capacity(size: int) -> str:
     """In bytes, as files are measured, and in Mbit, as chips are sold."""
-    return f"{size:,} bytes ({size * 8 / MIB:.4g} Mbit)"
+    bits = f"{size * 8 / MIB:.4g} Mbit" if size * 8 >= MIB else f"{size * 8 / KIB:.4g} Kbit"
+    return f"{size:,} bytes ({bits})"
 
 
 def format_frequency(hertz: int) -> str:

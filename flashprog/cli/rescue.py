@@ -24,7 +24,9 @@ def doctor(app: App) -> None:
       flashprog doctor
     """
     with app.driving() as shared:
-        diagnosis = flashprog.doctor(app.programmer, chip=app.chip, chip_files=app.chip_files, **shared)
+        diagnosis = flashprog.doctor(
+            app.programmer, chip=app.chip, voltage=app.voltage, chip_files=app.chip_files, **shared
+        )
     rows: list[tuple[str, str, str]] = []
     for finding in diagnosis.findings:
         rows.append((finding.level, finding.topic, finding.message))

@@ -110,4 +110,4 @@ class LedgerFile:
 
 
 def _connect(path: Path | str) -> sqlite3.Connection:
-    return sqlite3.connect(path, _LOCK_PATIENCE, isolation_level=None, check_same_thread=False)
+    return sqlite3.connect(path, timeout=_LOCK_PATIENCE, isolation_level=None, check_same_thread=False)

@@ -15,6 +15,7 @@ from flashprog.operations.protect import read_protection
 from flashprog.operations.recovery import pending, refusal
 from flashprog.operations.session import Session
 from flashprog.operations.status import Lock, locked, read_status
+from flashprog.operations.voltage import voltage_warning
 from flashprog.units import format_frequency, format_size, format_spans
 
 
@@ -42,13 +43,13 @@ class Diagnosis:
     error: FlashprogError | None
 
 
-def examine(session: Session, journal: Journal) -> Iterator[Finding]:
+def examine(session: Session, journal: Journal, voltage: float | None) -> Iterator[Finding]:
     chip = session.chip
     yield Finding(
         "chip", Level.OK, f"{chip.name}, {format_size(chip.size)}; its ID {chip.jedec_id} is steady"
     )
     yield from (Finding("chip", Level.WARNING, remark) for remark in chip.remarks)
-    yield _voltage(session)
+    yield _voltage(session, voltage)
     try:
         yield from _clocks(session)
         yield from _state(session)
@@ -62,16 +63,15 @@ def examine(session: Session, journal: Journal) -> Iterator[Finding]:
         session.addresses.restore()
 
 
-def _voltage(session: Session) -> Finding:
+def _voltage(session: Session, voltage: float | None) -> Finding:
     chip = session.chip
     if chip.voltage is None:
         return Finding(
             "voltage", Level.WARNING, "its supply range is not known", "Look it up by the marking."
         )
     supply = "it takes {:g} to {:g} V".format(*chip.voltage)
-    if chip.is_1v8_only:
-        advice = "A 3.3 V bridge damages it. Use a 1.8 V adapter, and say so with --voltage 1.8."
-        return Finding("voltage", Level.WARNING, f"{supply} only", advice)
+    if warning := voltage_warning(chip, voltage):
+        return Finding("voltage", Level.WARNING, warning)
     if session.bus.transport.bridge.driver == "ch341a":
         advice = "Many black CH341A boards put 5 V on the signals: measure CS# before you rely on one."
         return Finding("voltage", Level.OK, supply, advice)

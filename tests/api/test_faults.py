@@ -233,7 +233,7 @@ def test_doctor_finds_nothing_wrong_with_a_sound_chip():
         ({"status": 0x04}, "0x1f0000-0x1fffff is write-protected", None),
         ({"real_size": 256 * KIB}, "repeat every 256 KiB", None),
         ({"suspended": 1}, "suspended", None),
-        ({"part": "GD25LQ256C"}, "1.65 to 2 V only", None),
+        ({"part": "GD25LQ256C"}, "is a 1.8 V part", None),
     ],
 )
 def test_doctor_names_the_trouble(state, trouble, exit_code):
