@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from string import ascii_uppercase
 
 _LONGEST = 200
+#: Two of flashrom's names follow no rule.
+_IRREGULAR = {"B.25D16A": "BY25D16", "W25Q128.JW.DTR": "W25Q128JW"}
 
 
 def pick(text: str, names: Iterable[str]) -> set[str]:
@@ -15,6 +17,7 @@ def pick(text: str, names: Iterable[str]) -> set[str]:
         return {by_upper[typed]}
     if len(typed) > _LONGEST:
         return set()
+    typed = _IRREGULAR.get(typed, typed)
     return {by_upper[name] for spelling in _spellings(typed) for name in _meanings(spelling, by_upper)}
 
 

@@ -12,7 +12,9 @@ from flashprog.spans import touching
 from flashprog.units import format_spans
 
 
-def obstacle(protection: ProtectionStatus, changing: list[range], unprotect: bool) -> ProtectedError | None:
+def obstacle(
+    session: Session, protection: ProtectionStatus, changing: list[range], unprotect: bool
+) -> ProtectedError | None:
     """Why a job that changes these sectors, some of them protected, cannot go ahead; None if it can."""
     ranges = format_spans(touching(protection.protected, changing))
     message = f"{'' if protection.exact else 'some of '}{ranges} is write-protected"
@@ -22,10 +24,12 @@ def obstacle(protection: ProtectionStatus, changing: list[range], unprotect: boo
     if unprotect or protection.automatic:
         return None
     needs_pin = protection.lock is Lock.WP and not protection.status.wp_pin_is_data
+    needs_name = not protection.exact and "protection" in session.chip.undecided
     return ProtectedError(
         message,
         "Add --unprotect to lift the protection for this job and put it back afterwards."
-        + " The status register is locked while WP# is low, so that pin must be high." * needs_pin,
+        + " The status register is locked while WP# is low, so that pin must be high." * needs_pin
+        + " With --chip, the exact range may be known, and not be in the way." * needs_name,
     )
 
 

@@ -88,12 +88,7 @@ class Recovery:
                 "this chip has no unique ID, so it was matched to its journal by its contents; "
                 f"a copy of the journal stays in {journal.folder}"
             )
-        return cls(
-            job,
-            journal,
-            list(claimed.values()),
-            keep_files=may_be_a_twin,
-        )
+        return cls(job, journal, list(claimed.values()), keep_files=may_be_a_twin)
 
     def take_hold(self) -> None:
         """Lock the entries, and make sure that the folder can still be written."""

@@ -78,7 +78,7 @@ def write(
         planner = Planner(job, target, None)
     plan = planner.plan(sectors)
     planner.check(sectors, plan)
-    refusal = obstacle(in_the_way, changing, unprotect) if in_the_way else None
+    refusal = obstacle(session, in_the_way, changing, unprotect) if in_the_way else None
 
     spans = job.wanted.spans
     result = WriteResult(

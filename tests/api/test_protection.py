@@ -178,6 +178,16 @@ def test_parts_that_disagree_ask_for_a_name_only_where_it_matters():
     assert connect(chip, chip="MX25L6406E").protectable()
 
 
+def test_a_refusal_for_want_of_the_exact_range_suggests_naming_the_part():
+    chip = SimulatedChip("MX25L6406E", sfdp=b"")
+    connect(chip, chip="MX25L6406E").protect(8 * MIB - 128 * KIB)
+    with pytest.raises(flashprog.ProtectedError, match="some of") as caught:
+        connect(chip).write(b"abc")
+    assert "--chip" in caught.value.hint
+    connect(chip, chip="MX25L6406E").write(b"abc")
+    assert chip.array[:3] == b"abc"
+
+
 @pytest.mark.parametrize(
     ("part", "numbers", "size"),
     [

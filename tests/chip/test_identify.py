@@ -67,6 +67,8 @@ def test_names_as_people_type_them(name):
     [
         ("c22017", "MX25L6406E/MX25L6408E", {"MX25L6406E", "MX25L6408E"}),
         ("c84015", "GD25Q16(B)", {"GD25Q16", "GD25Q16B"}),
+        ("684015", "B.25D16A", {"BY25D16"}),
+        ("ef8018", "W25Q128.JW.DTR", {"W25Q128JW"}),
         ("c22018", "MX25L12835FM2I-10G", {"MX25L12835F"}),
         ("c84015", "25Q16ESIG", {"GD25Q16E"}),
     ],
