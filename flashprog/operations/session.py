@@ -166,12 +166,19 @@ class Session:
         chip = self.chip
         self.bus.run(alone(*chip.leave_modes))
         self._take_error_flags()
-        self.note_status(self.bus.register(0x05))
+        self.note_status(self._read_status())
         for opcode in chip.resume * 2:  # A program can be suspended within a suspended erase.
             self.bus.run([*alone(opcode), Pause(50e-6)])
-            if self.bus.register(0x05) & BUSY:
+            if self._read_status() & BUSY:
                 self.bus.notice("the chip had an erase or program suspended; letting it finish")
                 self.wait_for_any_write()
+
+    def _read_status(self) -> int:
+        """An open line must not pass for a busy chip, which would be awaited for minutes."""
+        status = self.bus.register(0x05)
+        if status == 0xFF and not self._busy_reads_as_ff:
+            raise contact_lost()
+        return status
 
     def _take_error_flags(self) -> bool:
         """Whether a new one is set. Some cannot be cleared, and stay until the next write of their kind."""

@@ -114,6 +114,15 @@ def test_a_clip_that_slips_during_a_write_loses_nothing(data):
         assert chip.array == patched(OLD, OFFSET, data)
 
 
+def test_a_clip_that_slips_just_after_the_id_is_not_taken_for_a_busy_chip():
+    for point in range(40, 320, 6):  # From the ID up to the link test.
+        chip, events = SimulatedChip(clip_off_after=point), []
+        with pytest.raises((flashprog.ContactLostError, flashprog.NoChipError)):
+            connect(chip, on_event=events.append).write(DATA, OFFSET)
+        assert "suspended" not in str(events)
+        assert chip.bus_bytes < 1000  # Not polled for as long as an erase may take.
+
+
 def test_a_board_swapped_under_the_clip_is_noticed():
     chip = SimulatedChip(contents=OLD)
     flash = connect(chip)
